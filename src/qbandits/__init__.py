@@ -1,0 +1,53 @@
+"""Find the arm with the best quantile, with a guarantee, in as few samples as possible.
+
+Importing the package registers its Gymnasium ids. Everything else loads on first use, so that
+the command line starts quickly.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+import gymnasium as _gymnasium
+
+if _typing.TYPE_CHECKING:
+    from qbandits import confseq
+    from qbandits.goal import Goal
+
+__version__ = "0.1.0"
+
+__all__ = ["Goal", "confseq"]
+
+_HOMES = {
+    "goal": ("Goal",),
+    "envs": ("QuantileBanditEnv",),
+    "agents": ("Agent", "Pull", "Recommend", "QLUCB", "QPAC", "DoubledMaxQ", "make_agent"),
+    "agents.top_two": ("TopTwo",),
+    "engine": ("Result", "run", "Policy", "check_agent"),
+    "bench": ("benchmark", "load_results", "Suite", "Problem"),
+    "analysis": ("best", "interval", "compare"),
+    "tables": ("read_arms",),
+    "live": ("identify", "Search"),
+}
+
+for _name, _factory in {
+    "Uniform": "uniform",
+    "Cauchy": "cauchy",
+    "NormalSpread": "normal_spread",
+    "Bernoulli": "bernoulli",
+    "FlightDelays": "flight_delays",
+}.items():
+    _gymnasium.register(f"qbandits/{_name}-v0", f"qbandits.envs.scenarios:{_factory}")
+
+if not _typing.TYPE_CHECKING:  # type checkers would take any misspelt name for a valid one
+
+    def __getattr__(name: str) -> object:
+        if name == "confseq":
+            return _importlib.import_module("qbandits.confseq")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(_importlib.import_module(f"qbandits.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'qbandits' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

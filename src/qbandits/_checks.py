@@ -1,0 +1,57 @@
+"""Argument checks whose messages name the argument, the cause and the remedy."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+
+def real(name: str, value: object) -> float:
+    """Return a finite number as a float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value!r}")
+    return float(value)
+
+
+def probability(name: str, value: object) -> float:
+    """Return a number strictly between 0 and 1."""
+    number = real(name, value)
+    if not 0 < number < 1:
+        hint = f"; for {number:g}% write {number / 100:g}" if 1 < number < 100 else ""
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {number:g}{hint}")
+    return number
+
+
+def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """Return a whole number within limits. A float such as ``1e6`` counts as one."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least:,}, not {number:,}")
+    if number > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {number:,}")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    """Return a true boolean: the text "false" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def choice(what: str, value: object, choices: Collection[str]) -> str:
+    """Return one of ``choices``, or suggest the nearest."""
+    if isinstance(value, str) and value in choices:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    known = f"Choose from: {', '.join(choices)}." if choices else "There are none."
+    raise ValueError(f"unknown {what} {value!r}.{hint} {known}")
