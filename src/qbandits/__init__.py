@@ -22,21 +22,15 @@ _HOMES = {
     "envs": ("QuantileBanditEnv",),
     "agents": ("Agent", "Pull", "Recommend", "QLUCB", "QPAC", "DoubledMaxQ", "make_agent"),
     "agents.top_two": ("TopTwo",),
-    "engine": ("Result", "run", "Policy", "check_agent"),
+    "engine": ("Result", "run", "Policy", "check_agent", "AgentError"),
     "bench": ("benchmark", "load_results", "Suite", "Problem"),
     "analysis": ("best", "interval", "compare"),
     "tables": ("read_arms",),
     "live": ("identify", "Search"),
 }
 
-for _name, _factory in {
-    "Uniform": "uniform",
-    "Cauchy": "cauchy",
-    "NormalSpread": "normal_spread",
-    "Bernoulli": "bernoulli",
-    "FlightDelays": "flight_delays",
-}.items():
-    _gymnasium.register(f"qbandits/{_name}-v0", f"qbandits.envs.scenarios:{_factory}")
+for _name in ("Uniform", "Cauchy", "NormalSpread", "Bernoulli", "FlightDelays"):
+    _gymnasium.register(f"qbandits/{_name}-v0", f"qbandits.envs.scenarios:{_name}")
 
 if not _typing.TYPE_CHECKING:  # type checkers would take any misspelt name for a valid one
 
