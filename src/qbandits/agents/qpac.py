@@ -1,0 +1,79 @@
+"""QPAC: Szörényi et al. (2015), "Qualitative multi-armed bandits", as Howard and Ramdas ran it."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits import _checks
+from qbandits.agents._bounds import ArmBounds, separated
+from qbandits.agents.base import Agent, Pull, Recommend
+from qbandits.confseq import Bound, RankTable, make_bound
+from qbandits.goal import Goal
+
+__all__ = ["QPAC"]
+
+
+@dataclass(eq=False)
+class QPAC(Agent):
+    """Pull all arms in rounds, and drop those that are shown to be wrong.
+
+    ``L_k(p)`` and ``U_k(p)`` bound arm k's p-quantile::
+
+        repeat:
+            pull every active arm once
+            if some k has L_k(hi) >= U_j(lo) for every other active j: recommend k
+            drop each k with U_k(hi) < max_j L_j(lo)
+            if one arm is left: recommend it
+
+    Args:
+        bound: A name that `confseq.make_bound` knows, or any object with ``radius``.
+        split: Each arm can mislead at two quantiles. ``"safe"`` gives each bound the level
+            ``delta / (2K)``, or ``delta / K`` if it holds for all quantiles at once.
+            ``"published"`` always gives ``delta / K``, as the paper's runs did, which for a
+            fixed-quantile bound proves only an error of ``2 * delta``.
+        t_opt: The sample size that a named bound is tuned for; 1000 if not given.
+    """
+
+    bound: str | Bound = "dkw"
+    split: Literal["safe", "published"] = "safe"
+    t_opt: float | None = None
+
+    def __post_init__(self) -> None:
+        make_bound(self.bound, self.t_opt)
+        _checks.choice("value of split", self.split, ("safe", "published"))
+
+    def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
+        bound, alpha = make_bound(self.bound, self.t_opt), goal.delta / n_arms
+        if self.split == "safe" and not getattr(bound, "quantile_uniform", False):
+            alpha /= 2
+        self._bounds = ArmBounds(
+            n_arms,
+            RankTable(bound, goal.hi, alpha, "lower"),
+            RankTable(bound, goal.lo, alpha, "upper"),
+            RankTable(bound, goal.lo, alpha, "lower"),
+            RankTable(bound, goal.hi, alpha, "upper"),
+        )
+        self._active = list(range(n_arms))
+        self._round = deque(self._active)
+
+    def act(self) -> Pull | Recommend:
+        if not self._round:
+            lower_hi, upper_lo, lower_lo, upper_hi = (
+                [values[k] for k in self._active] for values in self._bounds.values
+            )
+            if (winner := separated(lower_hi, upper_lo)) is not None:
+                return Recommend(self._active[winner])
+            bar = max(lower_lo)
+            survivors = [k for k, u in zip(self._active, upper_hi, strict=True) if u >= bar]
+            if len(survivors) == 1:
+                return Recommend(survivors[0])
+            self._active = survivors
+            self._round.extend(survivors)
+        return Pull(self._round[0])
+
+    def observe(self, arm: int, samples: NDArray[np.float64]) -> None:
+        self._round.popleft()
+        self._bounds.update(arm, samples)
