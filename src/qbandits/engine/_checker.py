@@ -1,0 +1,97 @@
+"""`check_agent`: try an agent on easy problems, and say what it does wrong."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from qbandits.agents import Agent
+from qbandits.engine._driver import AgentError, as_agent
+from qbandits.engine._policy import Policy
+from qbandits.engine._run import Result, run
+from qbandits.envs import QuantileBanditEnv
+from qbandits.goal import Goal
+
+
+def check_agent(agent: Agent | str, *, goal: Goal | None = None, n_arms: int | None = None) -> None:
+    """Raise an `AgentError` that names the first thing the agent does wrong.
+
+    The agent must make valid decisions; stop with the best arm when that arm is far ahead, also
+    with ties and infinite samples; forget a run at ``reset``; take its randomness from ``rng``;
+    and survive pickling mid-run. This does not test its error rate: an audit suite does.
+
+    Args:
+        agent: An agent, which is left as it was, or a spec.
+        goal: The goal to try, for an agent that is built for one alone.
+        n_arms: The number of arms to try, likewise. The default is 2, 3 and 5.
+
+    >>> check_agent("qlucb")
+    """
+    agent = as_agent(agent)
+    goal = goal or Goal(0.5, epsilon=0.1, delta=0.01)
+    with _blame(agent, "being copied, as it is for each run of a benchmark"):
+        fresh, again, reused = (copy.deepcopy(agent) for _ in range(3))
+    sign = -1 if goal.minimize else 1
+
+    def problem(best: Any, other: Any, size: int, place: int) -> QuantileBanditEnv:
+        arms = [sign * np.array(other)] * (n_arms or size)
+        arms[place] = sign * np.array(best)
+        return QuantileBanditEnv(arms, goal, max_pulls=1_000_000)
+
+    spread = np.linspace(0, 1, 1000)
+    rare = min(goal.lo, 1 - goal.hi) / 4
+    wild = np.where(spread < rare, -np.inf, np.where(spread > 1 - rare, np.inf, spread))
+    plain = problem(spread + 2, spread, 3, 1)
+    first = _solve(fresh, plain, "no overlap")
+    if _solve(again, plain, "no overlap") != first:
+        raise AgentError(
+            f"{type(agent).__name__} made two different runs from one seed; take all randomness "
+            "from the rng given to reset(), and keep no state on the class or in globals"
+        )
+    _solve(reused, plain, "no overlap")
+    for case, env in {
+        "negative samples": problem(spread - 2, spread - 4, 2, 0),
+        "tied samples": problem([2, 3], [0, 1], 5, -1),
+        "infinite samples": problem(wild + 2, wild, 2, 1),
+    }.items():
+        _solve(copy.deepcopy(agent), env, case)
+    with _blame(agent, "a second run; reset() must forget the first"):
+        if run(reused, plain, seed=0) != first:
+            raise AgentError("the same seed gave another result")
+    with _blame(agent, "being pickled mid-run; keep no open file, lock or generator function"):
+        if _pulls_after_pickling(fresh, plain, first.pulls // 2) != first.pulls:
+            raise AgentError("the copy went on differently")
+
+
+def _solve(agent: Agent, env: QuantileBanditEnv, case: str) -> Result:
+    with _blame(agent, f"{env.n_arms} arms with {case}"):
+        result = run(agent, env, seed=0)
+        if result.arm is None:
+            raise AgentError(f"it made no recommendation in {result.pulls:,} pulls")
+        if not result.correct:
+            raise AgentError(
+                f"it recommended arm {result.arm}, far behind the best; agents always maximise"
+            )
+    return result
+
+
+def _pulls_after_pickling(agent: Agent, env: QuantileBanditEnv, when: int) -> int:
+    policy, (observation, info) = Policy(agent, env, seed=0), env.reset(seed=0)
+    for _ in range(when):
+        observation, *_ = env.step(policy(observation))
+    policy = cloudpickle.loads(cloudpickle.dumps(policy))
+    while not info:
+        observation, _, _, _, info = env.step(policy(observation))
+    return int(info["pulls"])
+
+
+@contextmanager
+def _blame(agent: Agent, task: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = error if isinstance(error, AgentError) else f"{type(error).__name__}: {error}"
+        raise AgentError(f"{type(agent).__name__} failed on {task}: {cause}") from error
