@@ -14,7 +14,7 @@ class ArmBounds:
     def __init__(self, n_arms: int, *tables: RankTable) -> None:
         self.tables = tables
         self.values = [[np.nan] * n_arms for _ in tables]
-        self._samples: dict[int, EmpiricalDistribution[float]] = {}
+        self._samples: dict[int, EmpiricalDistribution] = {}
 
     def update(self, arm: int, samples: NDArray[np.float64]) -> None:
         """Add samples to one arm, and move its bounds."""

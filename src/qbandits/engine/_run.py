@@ -16,7 +16,7 @@ from qbandits.envs import QuantileBanditEnv
 from qbandits.envs._stream import Stream
 
 # What `gym.make` adds by itself. They check how the environment is called, and change nothing.
-_TRANSPARENT = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+TRANSPARENT_WRAPPERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _in_bulk(
 
 def _is_plain(env: gym.Env[Any, Any]) -> bool:
     while isinstance(env, gym.Wrapper):
-        if type(env) not in _TRANSPARENT or not _behaves_as(env, type(env)):
+        if type(env) not in TRANSPARENT_WRAPPERS or not _behaves_as(env, type(env)):
             return False
         env = env.env
     return _behaves_as(env, QuantileBanditEnv)

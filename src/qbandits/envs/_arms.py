@@ -13,7 +13,7 @@ from qbandits.envs._distributions import Distribution, Finite, Floats, SciPy
 MAX_ARMS = 10_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Live:
     """A measurement made on demand. It has no ground truth."""
 

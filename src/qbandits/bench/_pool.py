@@ -1,0 +1,110 @@
+"""Local worker processes.
+
+The standard library's pool will not do. It imports the main script again, which needs a
+``__main__`` guard; one killed worker breaks it for good; and its workers outlive a killed parent.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerDiedError(Exception):
+    """The process that had this task ended. The pool goes on with a new one."""
+
+
+class Inline(Executor):
+    """Runs each task at once, in this process, where debuggers and profilers can see it."""
+
+    def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        future: Future[_T] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+class Pool(Executor):
+    """Workers that start when needed, are replaced when they die, and end with this process."""
+
+    def __init__(self, size: int) -> None:
+        self._calls: queue.SimpleQueue[tuple[Future[Any], object] | None] = queue.SimpleQueue()
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._starting = threading.Lock()
+        self._closed = False
+        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(size)]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        future: Future[_T] = Future()
+        self._calls.put((future, (fn, args, kwargs)))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End every worker now. They hold nothing that is worth waiting for."""
+        with self._starting:
+            self._closed = True
+        for process in self._processes:
+            process.kill()
+        for _ in self._threads:
+            self._calls.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        """Keep one worker, and talk to it."""
+        process = None
+        while (item := self._calls.get()) is not None:
+            future, call = item
+            if not future.set_running_or_notify_cancel():
+                continue
+            try:
+                process = process or self._start()
+                future.set_result(_ask(process, call))
+            except Exception as error:
+                future.set_exception(error)
+                process = None
+        if process is not None:
+            _reap(process)
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        paths = os.pathsep.join(path or "." for path in sys.path)
+        with self._starting:
+            if self._closed:
+                raise RuntimeError("the pool is shut down")
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "qbandits.bench._worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**_ONE_THREAD, **os.environ, "PYTHONPATH": paths},
+                start_new_session=True,  # Ctrl-C is for the parent to handle
+            )
+            self._processes.append(process)
+        return process
+
+
+def _ask(process: subprocess.Popen[bytes], call: object) -> Any:
+    assert process.stdin is not None and process.stdout is not None  # noqa: PT018
+    try:
+        pickle.dump(call, process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError) as error:
+        status = _reap(process)
+        how = f"signal {-status}" if status < 0 else f"exit status {status}"
+        raise WorkerDiedError(how) from error
+
+
+def _reap(process: subprocess.Popen[bytes]) -> int:
+    with contextlib.suppress(BrokenPipeError), process:  # closes its pipes, which ends it
+        pass
+    return process.wait()

@@ -1,0 +1,158 @@
+"""Suites as TOML files."""
+
+import inspect
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from qbandits import _checks, tables
+from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
+from qbandits.envs import QuantileBanditEnv
+from qbandits.goal import Goal, parse_quantile
+
+BUILT_IN_SUITES = ("demo", "paper", "standard")
+MAX_BYTES = 16 * 2**20
+
+_SUITE_KEYS = ("name", "runs", "seed", "agents", "defaults", "problem")
+_GOAL_KEYS = tuple(field.name for field in fields(Goal))
+_COMMON_KEYS = (*_GOAL_KEYS, "shuffle", "max_pulls")
+_SOURCE_KEYS = {
+    "env": ("n_arms", "gap", "shift"),
+    "arms": (),
+    "file": tuple(inspect.signature(tables.read_arms).parameters)[1:],
+}
+_SOURCE_OPTIONS = tuple(key for keys in _SOURCE_KEYS.values() for key in keys)
+
+
+def load_suite(suite: str | os.PathLike[str]) -> Suite:
+    """Load ``"demo"``, ``"paper"``, ``"standard"``, or a TOML file.
+
+    Paths in a file, of data and of agents, are relative to the file's own folder.
+    """
+    path = Path(suite)
+    if suite in BUILT_IN_SUITES:
+        data = (resources.files("qbandits.bench") / "suites" / f"{suite}.toml").read_bytes()
+    elif path.exists() and not path.is_dir():
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    else:
+        raise ValueError(
+            f"unknown suite {str(suite)!r}: it is not a file, "
+            f"nor one of {', '.join(BUILT_IN_SUITES)}"
+        )
+    with _within(str(suite)):
+        if len(data) > MAX_BYTES:
+            raise ValueError(f"a suite may be {MAX_BYTES >> 20} MiB at most; put data in a `file`")
+        text = tables.decode(data).replace("\r\n", "\n").replace("\r", "\n")
+        try:
+            document = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ValueError(f"not valid TOML: {error}") from None
+        return _suite(document, path)
+
+
+def _suite(document: dict[str, Any], path: Path) -> Suite:
+    for key in document:
+        if key in _COMMON_KEYS:
+            raise ValueError(f"the key {key!r} belongs under [defaults] or [[problem]]")
+        _checks.choice("key", key, _SUITE_KEYS)
+    defaults, entries = document.pop("defaults", {}), document.pop("problem", None)
+    if not isinstance(defaults, dict):
+        raise ValueError("defaults must be a table, headed [defaults]")
+    if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
+        raise ValueError("a suite needs problems, each headed [[problem]], in double brackets")
+    for key in defaults:
+        _checks.choice("key in [defaults]", key, (*_COMMON_KEYS, *_SOURCE_OPTIONS))
+    size = sum(len(_listed({**defaults, **entry}.get("quantile"))) for entry in entries)
+    _checks.whole("the number of problems", size, 1, MAX_PROBLEMS)
+
+    problems: list[Problem] = []
+    for number, entry in enumerate(entries, 1):
+        with _within(f"problem {entry.get('name', number)!r}"):
+            problems.extend(_problems(entry, defaults, path.parent))
+    if "agents" in document:
+        specs = _listed(document["agents"])
+        if not all(isinstance(spec, str) for spec in specs):
+            raise ValueError('agents must be a list of specs, such as ["qlucb", "qpac"]')
+        document["agents"] = {spec: _anchored(spec, path.parent) for spec in specs}
+    return Suite(problems, **{"name": path.stem, **document})
+
+
+def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> Iterator[Problem]:
+    """Yield the problem that one ``[[problem]]`` table gives for each of its quantiles."""
+    for key in entry:
+        if key in _SUITE_KEYS[1:]:
+            raise ValueError(f"the key {key!r} belongs at the top of the file, above any [table]")
+        _checks.choice("key", key, ("name", *_SOURCE_KEYS, *_COMMON_KEYS, *_SOURCE_OPTIONS))
+    sources = [key for key in _SOURCE_KEYS if key in entry]
+    if len(sources) != 1:
+        raise ValueError(f"give exactly one of the keys {', '.join(_SOURCE_KEYS)}")
+    source = sources[0]
+    for key in entry:
+        if key in _SOURCE_OPTIONS and key not in _SOURCE_KEYS[source]:
+            raise ValueError(f"the key {key!r} does not go with {source!r}")
+    settings = {"shuffle": True, **defaults, **entry}
+    own = _pick(settings, *_SOURCE_KEYS[source])
+
+    if source == "env":
+        env_id = _env_id(entry["env"])
+        name = env_id.rpartition("/")[2].rpartition("-v")[0]
+    elif source == "file":
+        path = folder / entry["file"]
+        name, arms = path.stem, tables.read_arms(path, **own)
+    elif "name" in entry:
+        name, arms = entry["name"], entry["arms"]
+    else:
+        raise ValueError("a problem with its own arms needs a name")
+
+    for level in _listed(settings.get("quantile", Goal().quantile)):
+        settings["quantile"] = parse_quantile(level) if isinstance(level, str) else level
+        if source == "env":
+            env = gym.make(
+                env_id, disable_env_checker=True, **own, **_pick(settings, *_COMMON_KEYS)
+            )
+        else:
+            goal = Goal(**_pick(settings, *_GOAL_KEYS))
+            env = QuantileBanditEnv(arms, goal, **_pick(settings, "shuffle", "max_pulls"))
+        yield Problem(entry.get("name", name), env)
+
+
+def _env_id(typed: object) -> str:
+    if isinstance(typed, str) and (":" in typed or typed in gym.registry):
+        return typed  # a user's own id, with the module that registers it
+    ours = [name.removeprefix("qbandits/") for name in gym.registry if name.startswith("qbandits/")]
+    return "qbandits/" + _checks.choice("env", str(typed).removeprefix("qbandits/"), ours)
+
+
+def _anchored(spec: str, folder: Path) -> str:
+    """Look for an agent's file beside the suite first, and then in the working directory."""
+    file, suffix, rest = spec.partition(".py:")
+    beside = folder / f"{file}.py"
+    return f"{beside}:{rest}" if suffix and beside.is_file() else spec
+
+
+def _pick(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if key in settings}
+
+
+def _listed(value: object) -> list[Any]:
+    if value == []:
+        raise ValueError("a list of quantiles or agents must not be empty")
+    return value if isinstance(value, list) else [value]
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    """Say where a mistake is. In a file, a value of the wrong type is a bad value like any."""
+    try:
+        yield
+    except (TypeError, ValueError, ImportError, gym.error.Error) as error:
+        cause = str(error).partition(" was raised from the environment creator")[0]
+        raise ValueError(f"{place}: {cause}") from error
