@@ -1,0 +1,139 @@
+"""Where does one quantile lie?"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qbandits import _checks
+from qbandits.analysis._independence import sort_and_check
+from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm, level_of
+from qbandits.analysis._quantiles import Bounds, Estimate
+from qbandits.confseq import BetaBinomial
+from qbandits.confseq._values import Floats
+from qbandits.tables._memory import is_frame, table_of
+from qbandits.tables._options import Options, listing
+from qbandits.tables._read import Table
+
+
+@dataclass(frozen=True)
+class Interval(Estimate):
+    """The answer of `interval`: an `Estimate`, and the following.
+
+    Attributes:
+        name: The arm or column.
+        quantile: The level.
+        delta: The largest probability that the bounds ever miss the quantile.
+        rows_needed: The number of samples from which both bounds are finite.
+        notes: What was skipped in reading the data.
+        warnings: Signs that the rows are not i.i.d., which voids the guarantee.
+    """
+
+    name: str
+    quantile: float
+    delta: float
+    rows_needed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``qbandits interval --json`` prints."""
+        return {
+            "name": self.name,
+            **super().to_dict(),
+            "quantile": self.quantile,
+            "delta": self.delta,
+            "rows_needed": self.rows_needed,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+
+def interval(
+    data: "Data | Iterable[Any]",
+    quantile: float | str,
+    *,
+    delta: float = 0.05,
+    only: str | None = None,
+    arm: str | None = None,
+    value: str | None = None,
+    t_opt: float = T_OPT,
+) -> Interval:
+    """Bound one quantile, with a guarantee that survives asking again as samples are added.
+
+    To follow a stream sample by sample, use `qbandits.confseq.QuantileSequence`.
+
+    Args:
+        data: The samples. Or a mapping or DataFrame, as for `best`.
+        quantile: The level, as 0.95 or "p95".
+        delta: The largest acceptable probability that the bounds ever miss the quantile.
+        only: The arm, if the data has several.
+        arm: A long DataFrame's column of arm names.
+        value: A DataFrame's column of values. Without ``arm`` or ``only``, all of it is used.
+        t_opt: The number of samples at which the bounds are tightest. Fix it before seeing them.
+
+    >>> answer = interval(np.random.default_rng(0).permutation(1001), "median")
+    >>> answer.lower, answer.estimate, answer.upper
+    (452.0, 500.0, 548.0)
+    """
+    options = Options(arm, value)
+    if not isinstance(data, Mapping) and not is_frame(data):
+        data = {getattr(data, "name", None) or "values": data}
+    elif value is not None and arm is None and only is None and is_frame(data):
+        options = Options(columns=[value])
+    table = table_of(data, options)
+    name = only_arm(table, only, options)
+    answer = interval_of(name, table.arms[name], level_of(quantile), delta, t_opt, table.notes)
+    announce(answer.notes, answer.warnings)
+    return answer
+
+
+def only_arm(table: Table, only: str | None, options: Options) -> str:
+    """Return the arm that the user chose, or the only one."""
+    if only is not None:
+        return find_arm(only, table.arms)
+    if not table.arms:
+        raise ValueError("the data has no arms")
+    first, *others = table.arms
+    if others:
+        pooled = f", or pool them with {options.spell(value=str(table.value))} alone"
+        raise ValueError(
+            f"the data has the arms {listing(table.arms)}; choose one, as in "
+            f"{options.spell(only=first)}{pooled if table.value else ''}"
+        )
+    return first
+
+
+def bounds_for(delta: float, t_opt: float) -> Bounds:
+    """Return the bounds of an interval."""
+    return Bounds(BetaBinomial(t_opt), _checks.probability("delta", delta), two_sided=True)
+
+
+def interval_of(
+    name: str, values: Floats, level: float, delta: float, t_opt: float, notes: Iterable[str]
+) -> Interval:
+    """Answer for values that have been read and checked."""
+    bounds = bounds_for(delta, t_opt)
+    ordered, warnings = sort_and_check({name: values}, level)
+    return Interval(
+        **vars(bounds.estimates(ordered, level)[name]),
+        name=name,
+        quantile=level,
+        delta=bounds.alpha,
+        rows_needed=bounds.rows_needed(level),
+        notes=tuple(notes),
+        warnings=warnings,
+    )
+
+
+def history(values: Floats, level: float, bounds: Bounds) -> list[Estimate]:
+    """Return the interval as it stood after each of up to 200 evenly spread numbers of rows."""
+    counts = np.unique(np.geomspace(1, len(values), 200).round().astype(np.int64))
+    ordered, path = values[:0], []
+    for count in counts:
+        # A stable sort merges the two sorted runs in linear time.
+        fresh = np.sort(values[len(ordered) : count])
+        ordered = np.sort(np.concatenate([ordered, fresh]), kind="stable")
+        path.append(bounds.estimates({"": ordered}, level)[""])
+    return path

@@ -1,0 +1,117 @@
+"""Estimates of arms' quantiles, and anytime-valid bounds on them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits.confseq import Bound
+from qbandits.confseq._ranks import upper_rank
+from qbandits.confseq._values import Floats, Ints
+
+_MOST_ROWS = 2**40
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One arm's quantile.
+
+    Attributes:
+        n: The number of samples.
+        estimate: The sample quantile, as `numpy.quantile` gives it. NaN without samples.
+        lower: The lower bound: one of the samples, or -inf if there are too few.
+        upper: The upper bound: one of the samples, or inf if there are too few.
+    """
+
+    n: int
+    estimate: float
+    lower: float
+    upper: float
+
+    @property
+    def bounded(self) -> bool:
+        """Whether there are enough samples for both bounds."""
+        return math.isfinite(self.lower) and math.isfinite(self.upper)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields for JSON, with None for an unbounded end."""
+        return {
+            "n": self.n,
+            "estimate": finite(self.estimate),
+            "lower": finite(self.lower),
+            "upper": finite(self.upper),
+        }
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Picks the order statistics that bound a quantile, with error ``alpha`` for each arm."""
+
+    bound: Bound
+    alpha: float
+    two_sided: bool
+
+    def upper_ranks(self, counts: Ints, level: float) -> Ints:
+        """Return ranks from 1. One past the last sample stands for inf."""
+        ranks = upper_rank(self.bound, np.maximum(counts, 1), level, self.alpha, self.two_sided)
+        return np.minimum(ranks, counts + 1)
+
+    def lower_ranks(self, counts: Ints, level: float) -> Ints:
+        """Return ranks from 1, with 0 for -inf."""
+        return counts + 1 - self.upper_ranks(counts, 1 - level)
+
+    def upper(self, ordered: Sequence[Floats], level: float) -> Floats:
+        return _pick(ordered, self.upper_ranks(_counts(ordered), level))
+
+    def lower(self, ordered: Sequence[Floats], level: float) -> Floats:
+        return _pick(ordered, self.lower_ranks(_counts(ordered), level))
+
+    def estimates(self, ordered: Mapping[str, Floats], level: float) -> dict[str, Estimate]:
+        """Estimate and bound the quantile of each sorted sample."""
+        samples = list(ordered.values())
+        ends = self.lower(samples, level).tolist(), self.upper(samples, level).tolist()
+        return {
+            name: Estimate(len(sample), sample_quantile(sample, level), lower, upper)
+            for name, sample, lower, upper in zip(ordered, samples, *ends, strict=True)
+        }
+
+    def rows_needed(self, level: float) -> int:
+        """Return the fewest samples that give both bounds. It does not depend on their values."""
+        too_few, enough = 0, _MOST_ROWS
+        while enough - too_few > 1:
+            counts = np.unique(np.geomspace(too_few + 1, enough, 64).round().astype(np.int64))
+            bounded: NDArray[np.bool_] = (self.lower_ranks(counts, level) > 0) & (
+                self.upper_ranks(counts, level) <= counts
+            )
+            too_few = int(counts[~bounded].max(initial=too_few))
+            enough = int(counts[counts > too_few].min(initial=enough))
+        return enough
+
+
+def sample_quantile(ordered: Floats, level: float) -> float:
+    """Interpolate as `numpy.quantile` does, without its pass over the whole sample."""
+    if not len(ordered):
+        return math.nan
+    below, fraction = divmod((len(ordered) - 1) * level, 1)
+    return float(np.quantile(ordered[int(below) : int(below) + 2], fraction))
+
+
+def finite(number: float) -> float | None:
+    """Strict JSON has no infinity or NaN."""
+    return number if math.isfinite(number) else None
+
+
+def _counts(ordered: Sequence[Floats]) -> Ints:
+    return np.array([len(sample) for sample in ordered], np.int64)
+
+
+def _pick(ordered: Sequence[Floats], ranks: Ints) -> Floats:
+    return np.array(
+        [
+            -math.inf if rank < 1 else math.inf if rank > len(sample) else sample[rank - 1]
+            for sample, rank in zip(ordered, ranks.tolist(), strict=True)
+        ]
+    )

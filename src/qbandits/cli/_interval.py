@@ -1,0 +1,131 @@
+"""``qbandits interval``: bounds on one quantile, from a file or live from standard input."""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+import time
+
+import numpy as np
+
+from qbandits._text import printable
+from qbandits.analysis._figures import confidence, level_name, number_format
+from qbandits.analysis._interval import Interval, bounds_for, history, interval_of, only_arm
+from qbandits.cli import _answers, _table_arguments
+from qbandits.confseq._values import Floats
+from qbandits.goal import parse_quantile
+from qbandits.tables._options import Options, counted
+from qbandits.tables._stream import Stream
+
+_GROWTH = 1.1  # a live line is printed once the rows have grown so much,
+_SECONDS = 1.0  # or with the first row after so long
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments."""
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a table: text, gzip or .xlsx. Without it, or with -, follow standard input live",
+    )
+    _table_arguments.add_question(parser)
+    parser.add_argument("--only", metavar="ARM", help="the arm, if the table has several")
+    _table_arguments.add_layout(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    """Read the values and print the answer."""
+    level, options = parse_quantile(args.quantile), _table_arguments.options_of(args)
+    bounds = bounds_for(args.delta, args.t_opt)
+    live, stop = args.file in (None, "-"), None
+    if live:
+        follower = _Follower(args, level, options)
+        stop = follower.follow()
+        values, answer = follower.values(), follower.answer()
+        if not answer.n:
+            raise stop or ValueError("standard input had no numbers; send one on each line")
+    else:
+        if options.value is not None and options.arm is None and args.only is None:
+            options = dataclasses.replace(options, value=None, columns=[options.value])
+        table = _table_arguments.load_table(args.file, options)
+        name = only_arm(table, args.only, options)
+        values = table.arms[name]
+        answer = interval_of(name, values, level, args.delta, args.t_opt, table.notes)
+    text = None if args.json else _describe(answer)
+    _answers.print_answer(answer.to_dict(), text, indent=None if live else 2)
+    if args.plot:
+        from qbandits.report import answers
+
+        figure = answers.plot_interval(answer, history(values, level, bounds))
+        _answers.print_notes(answers.save(figure, args.plot))
+    if stop is not None:
+        raise stop
+    return 0
+
+
+class _Follower:
+    """Prints a running interval as values arrive."""
+
+    def __init__(self, args: argparse.Namespace, level: float, options: Options) -> None:
+        source = _table_arguments.standard_input()
+        if args.file is None and source.isatty():
+            print("qbandits: reading one number per line; Ctrl-C ends", file=sys.stderr)
+        self._args, self._level = args, level
+        self._stream = Stream(source, options, args.only)
+        self._parts: list[Floats] = [np.empty(0)]
+        self._warned = False
+
+    def follow(self) -> BaseException | None:
+        """Read to the end, or return what stopped the reading: the values so far still count."""
+        count, shown, due = 0, 0, math.inf
+        try:
+            for values in self._stream:
+                self._parts.append(values)
+                count += len(values)
+                if count > shown and (count >= shown * _GROWTH or time.monotonic() >= due):
+                    started = time.monotonic()
+                    self._print_progress(self.answer())
+                    # However long the stream, at most a tenth of the time goes on these lines.
+                    shown, due = count, started + max(_SECONDS, 10 * (time.monotonic() - started))
+        except KeyboardInterrupt as interrupt:
+            return interrupt
+        except ValueError as error:
+            return ValueError(f"standard input: {error}")
+        return None
+
+    def values(self) -> Floats:
+        self._parts = [np.concatenate(self._parts)]
+        return self._parts[0]
+
+    def answer(self) -> Interval:
+        args, name = self._args, self._stream.name or "values"
+        return interval_of(
+            name, self.values(), self._level, args.delta, args.t_opt, self._stream.notes
+        )
+
+    def _print_progress(self, answer: Interval) -> None:
+        if self._args.json:
+            print(json.dumps(answer.to_dict(), allow_nan=False), flush=True)
+        else:
+            print(f"{answer.n:>9,}  {level_name(self._level)} {_figures(answer)}", flush=True)
+        if answer.warnings and not self._warned:
+            self._warned = True
+            _answers.print_warnings(answer.warnings)
+
+
+def _figures(answer: Interval) -> str:
+    show = number_format((answer.estimate, answer.lower, answer.upper))
+    return f"{show(answer.estimate)}, between {show(answer.lower)} and {show(answer.upper)}"
+
+
+def _describe(answer: Interval) -> str:
+    name = printable(answer.name)
+    text = (
+        f"{level_name(answer.quantile)} of {name}: {_figures(answer)} with "
+        f"{confidence(answer.delta)} confidence ({counted(answer.n, 'row')})."
+    )
+    if not answer.bounded:
+        text += "\n" + _answers.too_few_rows(name, answer.quantile, answer.rows_needed)
+    return text

@@ -1,0 +1,166 @@
+"""Plots of the answers of `best`, `interval` and `compare`.
+
+The figures belong to no window or backend: save one with its ``savefig``, or show it in a notebook.
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from qbandits._text import printable
+from qbandits.analysis import Best, Comparison, Estimate, Interval
+from qbandits.analysis._figures import confidence, level_name, p_value_text
+
+__all__ = ["plot_best", "plot_comparison"]
+
+_WINNER, _RACING, _OUT = "#009e73", "#0072b2", "#8c8c8c"  # told apart by the colour-blind too
+_MOST_ARMS = 40
+_LONGEST_NAME = 40
+
+
+def plot_best(answer: Best, value: str | None = None) -> Figure:
+    """Draw each arm's estimate and bounds. ``value`` names what was measured."""
+    goal = answer.goal
+    arms = dict(list(answer.arms.items())[:_MOST_ARMS])
+    colours = dict.fromkeys(arms, _OUT) | dict.fromkeys(answer.in_race, _RACING)
+    if answer.best is None:
+        title = f"Undecided: {len(answer.in_race):,} of {len(answer.arms):,} arms still in the race"
+    else:
+        arms[answer.best], colours[answer.best] = answer.arms[answer.best], _WINNER
+        slack = "" if answer.outright else f", to within epsilon = {goal.epsilon:g}"
+        title = f"Winner: {_short(answer.best)}{slack}"
+    if len(arms) < len(answer.arms):
+        title += f" ({len(arms)} best estimates shown)"
+    figure = _figure(title, answer.warnings, height=1.6 + 0.32 * len(arms))
+    axes = figure.subplots()
+    _draw_arms(axes, arms, colours)
+    direction = "lower" if goal.minimize else "higher"
+    _label(axes, f"{_measure(goal.quantile, value)} ({direction} is better)", goal.delta)
+    return figure
+
+
+def plot_comparison(answer: Comparison, value: str | None = None) -> Figure:
+    """Draw both arms' quantiles, and below them their difference."""
+    a, b = _short(answer.a), _short(answer.b)
+    verdict = (
+        "No difference shown" if answer.higher is None else f"{_short(answer.higher)} is higher"
+    )
+    figure = _figure(f"{verdict} ({p_value_text(answer.p_value)})", answer.warnings, height=3.6)
+    top, bottom = figure.subplots(2, height_ratios=(2, 1))
+    _draw_arms(top, answer.arms, dict.fromkeys(answer.arms, _RACING))
+    _label(top, _measure(answer.quantile, value), answer.delta)
+    bottom.axvline(0, color="black", linewidth=0.8)
+    _set_limits(bottom, [0, answer.difference, answer.lower, answer.upper], allow_log=False)
+    colour = _OUT if answer.higher is None else _WINNER
+    _draw_bar(bottom, 0, answer.difference, answer.lower, answer.upper, colour)
+    _name_rows(bottom, ["difference"])
+    _label(bottom, f"{b} minus {a}", answer.delta)
+    return figure
+
+
+def plot_interval(answer: Interval, history: Sequence[Estimate]) -> Figure:
+    """Draw how the bounds closed in as the rows came."""
+    measure = _measure(answer.quantile, answer.name)
+    figure = _figure(f"{measure}, with {confidence(answer.delta)} bounds", answer.warnings, 4)
+    axes = figure.subplots()
+    rows, estimates, lower, upper = np.array(
+        [(step.n, step.estimate, step.lower, step.upper) for step in history]
+    ).T
+    # The first bounds are extreme samples, which would flatten the rest of the picture.
+    late = np.concatenate([series[len(rows) // 2 :] for series in (estimates, lower, upper)])
+    low, high = _padded(late[np.isfinite(late)].tolist(), 0.25)
+    band = np.clip([lower, upper], low, high)
+    axes.fill_between(rows, *band, color=_RACING, alpha=0.2, linewidth=0, label="bounds")
+    axes.plot(rows, estimates, color=_RACING, label="estimate", marker="o", markevery=[-1])
+    axes.set(xscale="log", xlabel="rows", ylim=(low, high))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_ylabel(measure, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    return figure
+
+
+def save(figure: Figure, path: os.PathLike[str]) -> list[str]:
+    """Write a figure, and return notes for the user in place of Matplotlib's warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(path, dpi=150)
+    notes = [
+        "the plot's font lacks some letters of the names; set font.family in a matplotlibrc file"
+        if "missing from" in str(warning.message)
+        else printable(str(warning.message))
+        for warning in caught
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def _figure(title: str, doubts: Sequence[str], height: float) -> Figure:
+    figure = Figure(figsize=(8, height), layout="constrained")
+    caution = "\nCaution: the rows do not look i.i.d., so the guarantee may fail" if doubts else ""
+    figure.suptitle(title + caution, parse_math=False, fontsize=11)
+    return figure
+
+
+def _draw_arms(axes: Axes, arms: Mapping[str, Estimate], colours: Mapping[str, str]) -> None:
+    figures = [x for arm in arms.values() for x in (arm.estimate, arm.lower, arm.upper)]
+    _set_limits(axes, figures, allow_log=True)
+    for row, (name, arm) in enumerate(arms.items()):
+        _draw_bar(axes, row, arm.estimate, arm.lower, arm.upper, colours[name])
+    _name_rows(axes, [f"{_short(name)}  (n = {arm.n:,})" for name, arm in arms.items()])
+
+
+def _draw_bar(
+    axes: Axes, row: int, estimate: float, lower: float, upper: float, colour: str
+) -> None:
+    """An unbounded end runs to the edge, and ends in an arrow."""
+    left, right = axes.get_xlim()
+    ends = max(lower, left), min(upper, right)
+    axes.plot(ends, (row, row), color=colour, linewidth=2, solid_capstyle="butt")
+    for end, bound, arrow in zip(ends, (lower, upper), "<>", strict=True):
+        axes.plot(end, row, "|" if math.isfinite(bound) else arrow, color=colour, clip_on=False)
+    axes.plot(estimate, row, "o", color=colour, markersize=5)
+
+
+def _set_limits(axes: Axes, figures: Sequence[float], *, allow_log: bool) -> None:
+    finite = [x for x in figures if math.isfinite(x)] or [0.0]
+    if allow_log and 1e-100 < 30 * min(finite) < max(finite) < 1e100:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.set_xlim(min(finite) / 1.3, max(finite) * 1.3)
+    else:
+        axes.set_xlim(_padded(finite, 0.08))
+
+
+def _padded(finite: Sequence[float], share: float) -> tuple[float, float]:
+    low, high = min(finite), max(finite)
+    padding = share * (high - low or abs(high) or 1)
+    return low - padding, high + padding
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0, pad=8)
+    axes.grid(axis="x", color="#e6e6e6")
+    axes.spines[["top", "right", "left"]].set_visible(False)
+
+
+def _label(axes: Axes, measure: str, delta: float) -> None:
+    axes.set_xlabel(f"{measure}, with {confidence(delta)} bounds", parse_math=False)
+
+
+def _measure(level: float, value: str | None) -> str:
+    return level_name(level) + (f" of {_short(value)}" if value else "")
+
+
+def _short(name: str) -> str:
+    """Cut out the middle: long names tend to differ at one of their ends."""
+    text, half = printable(name), _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"

@@ -1,0 +1,172 @@
+"""Delimited text as a grid: finding the separator, and splitting quickly."""
+
+import contextlib
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+
+from qbandits.tables import _limits
+from qbandits.tables._grid import HEAD_ROWS, Block, Row, block_of, tidy_row
+from qbandits.tables._numbers import is_number
+from qbandits.tables._options import Options, quoted
+
+# The comma comes after the others because it also occurs inside numbers.
+SEPARATORS = "\t;,|"
+_BLOCK_LENGTH = 2**15  # small enough that a block's cells stay in the processor's cache
+_FENCES = re.compile(r"```\w*")
+
+
+class Delimited:
+    """A `Grid` over CSV-like text."""
+
+    def __init__(self, text: str, options: Options) -> None:
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        self._text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
+        self._options = options
+        self.has_quotes = '"' in text
+        self.line_count = text.count("\n") + (not text.endswith("\n"))
+        if self.line_count > _limits.VALUES:
+            raise ValueError(
+                f"it has more than the limit of {_limits.VALUES:,} lines; pass arrays in Python"
+            )
+        declared = re.match(r'(?i)"?sep=([^"\n\0])"?[,;\t]*\n', text)
+        self._first_line = 2 if declared else 1
+        self.separator = options.separator or (declared[1] if declared else self._find_separator())
+
+    def head(self, first_line: int) -> list[Row]:
+        return self._head(first_line, self.separator)
+
+    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+        line, start = first_line, self._offset(first_line)
+        while start < len(self._text):
+            end = self._line_end(start + _BLOCK_LENGTH)
+            block = self._split_plain(self._text[start:end], line, width)
+            if block is None:
+                lines, rows, end = self._split_quoted(start, end, line)
+                block = block_of(lines, rows, width)
+            yield block
+            line += self._text.count("\n", start, end) + 1
+            start = end + 1
+
+    def _split_plain(self, text: str, line: int, width: int) -> Block | None:
+        """Split lines that have no quotes and equally many cells, in one call for them all."""
+        separator = self.separator
+        if '"' in text or separator == " ":
+            return None
+        count = text.count("\n") + 1
+        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+        # Each line end is now a cell. They are evenly spaced only if the lines are equally long.
+        step, uneven = divmod(len(cells) + 1, count)
+        if uneven or step <= width or cells[step - 1 :: step].count("\n") != count - 1:
+            return None
+        if any("".join(cells[extra::step]).strip() for extra in range(width, step - 1)):
+            return None
+        return Block(range(line, line + count), [cells[i::step] for i in range(width)])
+
+    def _split_quoted(
+        self, start: int, end: int, line: int
+    ) -> tuple[list[int], list[list[str]], int]:
+        """Return lines, rows, and where they end: past ``end`` if a quoted cell runs on."""
+        source = [text + "\n" for text in self._text[start:end].split("\n")]
+        count = len(source)
+        with contextlib.suppress(csv.Error):
+            rows = list(csv.reader(source, delimiter=self.separator, skipinitialspace=True))
+            if len(rows) == count and "\n" not in "".join(rows[-1]):
+                return list(range(line, line + count)), rows, end
+
+        def lines_and_more() -> Iterator[str]:
+            nonlocal end
+            yield from source[:count]
+            while end < len(self._text):
+                begin, end = end + 1, self._line_end(end + 1)
+                source.append(self._text[begin:end] + "\n")
+                yield source[-1]
+
+        reader = csv.reader(lines_and_more(), delimiter=self.separator, skipinitialspace=True)
+        lines, rows = [], []
+        while (done := reader.line_num) < count:
+            try:
+                rows.append(next(reader))
+                if reader.line_num > done + 1:  # a stray quote must not swallow rows
+                    record = source[done : reader.line_num]
+                    next(
+                        csv.reader(
+                            record, delimiter=self.separator, skipinitialspace=True, strict=True
+                        )
+                    )
+            except csv.Error:
+                raise ValueError(
+                    f"line {line + done} has a quote that is not closed, or a cell of more than "
+                    f"{csv.field_size_limit():,} characters: {quoted(source[done].strip())}"
+                ) from None
+            lines.append(line + done)
+        return lines, rows, end
+
+    def _line_end(self, position: int) -> int:
+        end = self._text.find("\n", position)
+        end = len(self._text) if end < 0 else end
+        start = self._text.rfind("\n", 0, end) + 1
+        if end - start > _limits.LINE_LENGTH:
+            line = self._text.count("\n", 0, start) + 1
+            raise ValueError(
+                f"line {line} is longer than the limit of {_limits.LINE_LENGTH:,} characters; "
+                "a table has one row on each line"
+            )
+        return end
+
+    def _offset(self, line: int) -> int:
+        offset = 0
+        for _ in range(min(line - 1, self.line_count)):
+            offset = self._text.find("\n", offset) + 1 or len(self._text)
+        return offset
+
+    def _head(self, first_line: int, separator: str) -> list[Row]:
+        """Split leniently: the separator may be a wrong guess, and `blocks` checks each row."""
+        line = first_line = max(first_line, self._first_line)
+        start = self._offset(line)
+        source = self._text[start : self._line_end(start + _limits.LINE_LENGTH // 2)].split("\n")
+        reader = csv.reader(
+            (text + "\n" for text in source), delimiter=separator, skipinitialspace=True
+        )
+        rows = []
+        with contextlib.suppress(csv.Error):
+            for cells in reader:
+                row, line = tidy_row(line, cells), first_line + reader.line_num
+                if row.cells and not _FENCES.fullmatch(row.cells[0]):
+                    rows.append(row)
+                if len(rows) == HEAD_ROWS:
+                    break
+        return rows
+
+    def _find_separator(self) -> str:
+        """Take the first separator that sets numbers apart in a fair share of the rows."""
+        first_line = self._options.header_line or 1
+        heads = {mark: self._head(first_line, mark) for mark in SEPARATORS}
+        numeric = {
+            mark: [row for row in head if any(map(is_number, row.cells))]
+            for mark, head in heads.items()
+        }
+        most = max(map(len, numeric.values()))
+        for mark, rows in numeric.items():
+            if 2 * len(rows) > most and any(len(row.cells) > 1 for row in rows):
+                return ";" if mark == "," and self._is_one_column(heads[";"]) else mark
+        return max(heads, key=lambda mark: sum(len(row.cells) > 1 for row in heads[mark]))
+
+    def _is_one_column(self, unsplit: list[Row]) -> bool:
+        """Tell a lone column of numbers such as 12,5 from two columns of whole numbers."""
+        lines = [row for row in unsplit if not row.cells[0].startswith("#")]
+        above = list(itertools.takewhile(lambda row: not is_number(row.cells[0]), lines))
+        body = [row for row in lines[len(above) :] if "," in row.cells[0]]
+        if not body or not all(is_number(row.cells[0]) for row in body):
+            return False
+        if self._options.decimal == "," or (above and "," not in above[-1].cells[0]):
+            return True
+        if above or self._options.header_line is not None:
+            return False
+        spell = self._options.spell
+        raise ValueError(
+            f"line {body[0].line}: {quoted(body[0].cells[0])} can be read in two ways; pass "
+            f"{spell(decimal='comma')} if it is one number, or {spell(separator='comma')} if not"
+        )

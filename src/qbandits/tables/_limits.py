@@ -1,0 +1,9 @@
+"""What the reader refuses, so that a wrong or hostile file cannot exhaust the machine."""
+
+BYTES = 2**30  # after decompression
+WORKBOOK_BYTES = 2**28  # after decompression; XML is some thirty times slower to read than CSV
+LINE_LENGTH = 2**20
+VALUES = 50_000_000
+ARMS = 10_000
+# Beyond this, the difference of two values could overflow.
+MAGNITUDE = 1e300

@@ -1,0 +1,168 @@
+"""From cells to numbers: decimal marks, thousands separators and missing values."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits.tables import _limits
+from qbandits.tables._options import Options, quoted
+
+MISSING = frozenset(
+    {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
+    | {"null", "none", "nil", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
+)
+
+_SPACES = " \u00a0\u202f\u2009'\u2019"  # and the Swiss apostrophe
+_MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    group = f"[{_OTHER[mark]}{_SPACES}]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    return re.compile(rf"[-+\u2212]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in ".,"}
+_TO_PYTHON = {
+    mark: str.maketrans(mark + "\u2212", ".-", _OTHER[mark] + _SPACES) for mark in _GRAMMARS
+}
+# 1,234 or 1.234: a little over one, or over a thousand.
+DOUBTFUL = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+_MARKED_BEYOND_DOUBT = re.compile(rf"^(?! *{DOUBTFUL.pattern} *$)[^.,\n]*[.,].*", re.MULTILINE)
+_WHOLE = re.compile(r"^ *-?\d+ *$", re.MULTILINE)
+
+Column = tuple[Sequence[int], Sequence[str]]  # the cells' lines, and the cells
+
+
+class NotANumberError(ValueError):
+    """A cell that is neither a number nor missing. Callers add what they know of its column."""
+
+    def __init__(self, line: int, cell: str) -> None:
+        super().__init__(line, cell)
+        self.line, self.cell = line, cell
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {quoted(self.cell)} is not a number"
+
+
+def is_number(cell: str) -> bool:
+    """Whether a stripped cell is a number under either decimal mark."""
+    return any(grammar.fullmatch(cell) for grammar in _GRAMMARS.values())
+
+
+def is_word(cell: str, options: Options) -> bool:
+    """Whether a stripped cell is neither a number nor a missing value."""
+    return not (cell.lower() in MISSING or cell in options.missing or is_number(cell))
+
+
+def find_decimal(
+    columns: Iterable[Column], separator: str | None, options: Options, notes: list[str]
+) -> str:
+    """Return the decimal mark of the first number that can be read in only one way."""
+    doubtful: dict[str, tuple[int, str]] = {}
+    some_whole = False
+    for lines, cells in columns:
+        joined = "\n".join(cells)
+        for match in _MARKED_BEYOND_DOUBT.finditer(joined):
+            marks = [mark for mark in ".," if _GRAMMARS[mark].fullmatch(match[0].strip())]
+            if len(marks) == 1:
+                return marks[0]
+        some_whole = some_whole or bool(_WHOLE.search(joined))
+        for mark in ".,":
+            if mark not in doubtful and mark in joined:
+                for line, cell in zip(lines, cells, strict=True):
+                    if mark in cell and DOUBTFUL.fullmatch(cell.strip()):
+                        doubtful[mark] = line, cell.strip()
+                        break
+    # Semicolons are the sign of a country that writes 1.234,5.
+    if not doubtful or ("," not in doubtful and separator != ";"):
+        return "."
+    mark = "," if "," in doubtful else "."
+    line, cell = doubtful[mark]
+    fraction, thousands = cell.replace(mark, "."), cell.replace(mark, "")
+    other = f"{options.spell(decimal=_MARK_NAMES[_OTHER[mark]])} if it is {thousands}"
+    if separator == ";" and len(doubtful) == 1 and not some_whole:
+        # Every value has three digits after its mark, so the other reading only changes the unit.
+        notes.append(f"read {quoted(cell)} on line {line} as {fraction}; pass {other}")
+        return mark
+    raise ValueError(
+        f"line {line}: {quoted(cell)} can be read in two ways; pass "
+        f"{options.spell(decimal=_MARK_NAMES[mark])} if it is {fraction}, or {other}"
+    )
+
+
+class NumberReader:
+    """Converts columns of cells under one decimal mark. Missing values become NaN."""
+
+    def __init__(self, decimal: str, options: Options, notes: list[str]) -> None:
+        self._decimal, self._options, self._notes = decimal, options, notes
+        self._missing = MISSING | {token.strip().lower() for token in options.missing}
+        self._sentinels = [n for token in options.missing if (n := self._parse(token)) is not None]
+        self._as_nan = {"": "nan"}  # grows with each spelling that the slow path meets
+        self._explain_thousands = options.decimal is None
+
+    def read(self, lines: Sequence[int], cells: Sequence[str]) -> NDArray[np.float64]:
+        """Return one float for each cell."""
+        values = self._read_plain(cells)
+        if values is None:
+            values = np.fromiter(map(self._read_cell, lines, cells), np.float64, len(cells))
+        if self._sentinels:
+            values[np.isin(values, self._sentinels)] = np.nan
+        return values
+
+    def _read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+        """Let `float` read the column where it is sure to agree with the slower `_read_cell`."""
+        joined = "\n".join(cells)
+        if "_" in joined or _OTHER[self._decimal] in joined:
+            return None
+        plain = joined.replace(",", ".").split("\n") if self._decimal == "," else cells
+        if len(plain) != len(cells):
+            return None
+        for attempt in (plain, map(self._as_nan.get, cells, plain)):
+            try:
+                values = np.fromiter(map(float, attempt), np.float64, len(cells))
+            except ValueError:
+                continue
+            return None if (np.abs(values) > _limits.MAGNITUDE).any() else values
+        return None
+
+    def _read_cell(self, line: int, cell: str) -> float:
+        text = cell.strip()
+        if text.lower() in self._missing or text.lower() == "+nan":
+            self._as_nan[cell] = "nan"
+            return math.nan
+        number = self._parse(text)
+        if number is None or abs(number) > _limits.MAGNITUDE:
+            raise self._refusal(line, text, too_large=number is not None)
+        if self._explain_thousands and _OTHER[self._decimal] in text and DOUBTFUL.fullmatch(text):
+            self._explain_thousands = False
+            self._notes.append(
+                f"read {quoted(text)} on line {line} as {number:.0f}, since other values have a "
+                f"decimal {_MARK_NAMES[self._decimal]}"
+            )
+        return number
+
+    def _parse(self, text: str) -> float | None:
+        if not _GRAMMARS[self._decimal].fullmatch(text):
+            return None
+        return float(text.translate(_TO_PYTHON[self._decimal]))
+
+    def _refusal(self, line: int, text: str, *, too_large: bool) -> ValueError:
+        if too_large or text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+            return ValueError(
+                f"line {line}: {quoted(text)} is infinite or beyond {_limits.MAGNITUDE:g}; for a "
+                "timeout write any number beyond all the others, since only the order counts, or "
+                f"pass {self._options.spell(missing=[text[:60]])} to skip such values"
+            )
+        if is_number(text):
+            mark, other = _MARK_NAMES[self._decimal], _MARK_NAMES[_OTHER[self._decimal]]
+            return ValueError(
+                f"line {line}: {quoted(text)} is not a number with a decimal {mark}; use one "
+                f"decimal mark throughout, and pass {self._options.spell(decimal=other)} if it is "
+                f"the {other}"
+            )
+        return NotANumberError(line, text)
