@@ -6,7 +6,16 @@ estimation of quantiles with applications to A/B-testing and best-arm identifica
 (arXiv:1906.09712).
 """
 
+from qbandits.confseq._ab import (
+    ABTest,
+    ControlResult,
+    ab_p_value,
+    ab_stopping_time,
+    compare_to_control,
+    difference_interval,
+)
 from qbandits.confseq._all_quantiles import DKWUnion, DoubleStitched, EmpiricalLIL
+from qbandits.confseq._band import DistributionBand
 from qbandits.confseq._bound import Bound
 from qbandits.confseq._comparison import (
     DarlingRobbins1967,
@@ -19,27 +28,42 @@ from qbandits.confseq._comparison import (
 )
 from qbandits.confseq._empirical import EmpiricalDistribution
 from qbandits.confseq._fixed_quantile import BetaBinomial, Stitched, StitchedSimple
+from qbandits.confseq._ks import dominance_p_value, ks_p_value, ks_two_sample_p_value
 from qbandits.confseq._mixture import log_mixture, log_mixture_one_sided
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
+from qbandits.confseq._sequence import EmptyIntersectionWarning, QuantileSequence, interval_path
 
 __all__ = [
+    "ABTest",
     "BetaBinomial",
     "Bound",
+    "ControlResult",
     "DKWUnion",
     "DarlingRobbins1967",
     "DarlingRobbins1968",
+    "DistributionBand",
     "DoubleStitched",
     "EmpiricalDistribution",
     "EmpiricalLIL",
+    "EmptyIntersectionWarning",
     "FixedTimeBernoulli",
     "FixedTimeDKW",
     "FixedTimeNormal",
     "Linear",
     "NormalMixture",
+    "QuantileSequence",
     "RankTable",
     "Stitched",
     "StitchedSimple",
+    "ab_p_value",
+    "ab_stopping_time",
+    "compare_to_control",
+    "difference_interval",
+    "dominance_p_value",
+    "interval_path",
+    "ks_p_value",
+    "ks_two_sample_p_value",
     "log_mixture",
     "log_mixture_one_sided",
     "make_bound",

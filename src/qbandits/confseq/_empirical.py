@@ -6,7 +6,15 @@ from typing import Any
 
 from sortedcontainers import SortedList
 
-from qbandits.confseq._values import as_list, as_samples, is_missing, refuse_missing
+from qbandits.confseq._values import (
+    Samples,
+    as_list,
+    as_samples,
+    comparing,
+    in_order,
+    is_missing,
+    refuse_missing,
+)
 
 
 class EmpiricalDistribution:
@@ -40,20 +48,7 @@ class EmpiricalDistribution:
 
     def update(self, values: Iterable[Any]) -> None:
         """Add all of the values, or none of them."""
-        samples = as_samples(values)
-        if len(samples) > 64 and samples.dtype != object:
-            samples = samples.copy()
-            samples.sort()  # several times faster than Python's sort, which then finds one run
-        batch = as_list(samples)
-        try:
-            batch.sort()
-            if batch and self._sorted:  # SortedList is left corrupt if a comparison fails inside it
-                sorted((batch[0], self._sorted[0], batch[-1], self._sorted[-1]))
-        except TypeError as error:
-            raise TypeError(
-                f"the samples must all be comparable with each other: {error}"
-            ) from None
-        self._sorted.update(batch)
+        self._sorted.update(sorted_batch(as_samples(values), self))
 
     def order_statistic(self, rank: int) -> Any:
         """Return the value of this rank, from 1 for the smallest: -inf or inf beyond the ends."""
@@ -71,3 +66,16 @@ class EmpiricalDistribution:
     def count_at_most(self, value: Any) -> int:
         """Return how many samples are less than or equal to ``value``."""
         return self._sorted.bisect_right(value)
+
+
+def sorted_batch(samples: Samples, *beside: EmpiricalDistribution) -> list[Any]:
+    """Return the samples in order, once it is certain that they compare with those already held.
+
+    A SortedList is left corrupt if a comparison fails during its update.
+    """
+    batch = as_list(in_order(samples) if len(samples) > 1 else samples)
+    held = [sample.order_statistic(1) for sample in beside if sample]
+    if batch and not (held and type(held[0]) is type(batch[0]) is float):
+        with comparing():
+            sorted((batch[0], *held, batch[-1]))
+    return batch

@@ -90,7 +90,8 @@ class StitchedSimple(BuiltinBound):
 
 def epoch_cost(growth: Floats, eta: float, s: float) -> Floats:
     """Return minus the log of the error's share for the epoch in which time has grown so much."""
-    return s * np.log1p(np.log(growth) / math.log(eta)) + math.log(special.zeta(s))
+    falloff: Floats = s * np.log1p(np.log(growth) / math.log(eta))
+    return falloff + math.log(float(special.zeta(s)))
 
 
 def stitched_boundary(variance: Floats, scale: Floats, ell: Floats, eta: float) -> Floats:

@@ -4,13 +4,17 @@ Both compare a Bernoulli(p) likelihood with its average over a Beta(r / (1 - p),
 whose mean is p. They are the paper's M and M^1, written in counts, which need not be whole.
 """
 
+import functools
 import math
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from qbandits.confseq._values import Floats
+
+_Count = TypeVar("_Count", float, Floats)
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Past this exponent the tail of a beta distribution nears underflow, and its continued fraction
@@ -55,6 +59,43 @@ def log_mixture_one_sided(successes: ArrayLike, n: ArrayLike, p: ArrayLike, r: A
     return _log_scaled_tail(after_a, after_b, p) - _log_scaled_tail(a, b, p)
 
 
+def rough_log_mixture(successes: float, n: int, p: float, r: float, two_sided: bool) -> float:
+    """Return either mixture at one point, some fifty times faster and good to ``1e-14 n``.
+
+    Where the one-sided mixture would underflow this returns 0, which lies above it.
+    """
+    a, b = r / (1 - p), r / p
+    after_a, after_b = a + successes, b + (n - successes)
+    value = special.betaln(after_a, after_b) - special.betaln(a, b)
+    value -= successes * math.log(p) + (n - successes) * math.log1p(-p)
+    if two_sided:
+        return float(value)
+    tail = special.betainc(after_b, after_a, 1 - p)
+    return float(value) + math.log(tail / special.betainc(b, a, 1 - p)) if tail > 1e-200 else 0.0
+
+
+@functools.lru_cache(maxsize=64)
+def least_surprising(n: int, p: float, r: float) -> float:
+    """Return the number of successes, from 0 to n and not whole, that minimises `log_mixture`."""
+    a, b, log_odds = r / (1 - p), r / p, math.log(p / (1 - p))
+    low, high = 0.0, float(n)
+    count = near_least_surprising(float(n), p)
+    for _ in range(100):
+        count = count if low < count < high else (low + high) / 2
+        after_a, after_b = a + count, b + (n - count)
+        slope = float(special.digamma(after_a) - special.digamma(after_b)) - log_odds
+        low, high = (count, high) if slope < 0 else (low, count)
+        if abs(slope) * (high - low) < 1e-13 or abs(slope) < 1e-12:
+            break
+        count -= slope / float(special.zeta(2, after_a) + special.zeta(2, after_b))
+    return min(max(count, low), high)
+
+
+def near_least_surprising(n: _Count, p: float) -> _Count:
+    """Approximate `least_surprising`, from ``digamma(x) ~ log(x - 1/2)``."""
+    return (n - 1) * p + 0.5
+
+
 def _beta_parameters(
     successes: ArrayLike, n: ArrayLike, p: Floats, r: ArrayLike
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -82,7 +123,7 @@ def _log_scaled_beta(a: Floats, b: Floats, p: Floats) -> Floats:
     difference of numbers near 1e9 and keep only six digits.
     """
     spread: Floats = _HALF_LOG_TWO_PI + 0.5 * np.log(1 / a + 1 / b)
-    remainders = _stirling_remainder(np.stack((a, b, a + b)))
+    remainders = _stirling_remainder(np.array((a, b, a + b)))
     result: Floats = divergence(a, b, p) + spread + remainders[0] + remainders[1] - remainders[2]
     return result
 

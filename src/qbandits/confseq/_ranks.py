@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
@@ -21,7 +20,7 @@ _BLOCK = 2**14  # temporaries of this length stay in the processor's cache
 _RADIUS_MARGIN = 1e-9
 _PRODUCT_MARGIN = 1e-15
 
-_shared: dict[Hashable, Ints] = {}  # least recently used first
+_shared: dict[object, Ints] = {}  # least recently used first
 _shared_lock = threading.Lock()
 
 
@@ -75,7 +74,7 @@ class RankTable:
         )
         if n >= len(known):
             # Growing costs a fixed overhead, which matters while the table is short.
-            length = max(n + 1, 1024, min(4 * len(known), 2**18), 3 * len(known) // 2)
+            length = max(n + 1, 2**12, min(8 * len(known), 2**18), 2 * len(known))
             ranks = np.empty(length, np.int64)
             ranks[: len(known)] = known
             ranks[0] = self.side == "upper"
@@ -97,7 +96,9 @@ class RankTable:
                 block = upper_rank(self.bound, counts, level, self.alpha, self.two_sided)
                 ranks[first : first + _BLOCK] = block
         if self.side == "lower":
-            np.subtract(np.arange(start + 1, len(ranks) + 1), ranks[start:], out=ranks[start:])
+            for first in range(start, len(ranks), _BLOCK):
+                block = ranks[first : first + _BLOCK]
+                np.subtract(np.arange(first + 1, first + 1 + len(block)), block, out=block)
 
     def _interpolate(self, ranks: Ints, start: int, p: float) -> Ints:
         """Fill in upper ranks from the radii at square numbers, and return the counts in doubt.
@@ -134,7 +135,7 @@ class RankTable:
             doubtful.append(
                 ends[0] + np.flatnonzero(position >= np.repeat(1 - doubt[part], lengths))
             )
-        return np.concatenate(doubtful)
+        return np.concatenate(doubtful, dtype=np.int64)
 
 
 def upper_rank(bound: Bound, n: Ints, p: float | Floats, alpha: float, two_sided: bool) -> Ints:
@@ -145,7 +146,8 @@ def upper_rank(bound: Bound, n: Ints, p: float | Floats, alpha: float, two_sided
     counts = n.astype(float)
     radii = checked_radii(bound, counts, p, alpha, two_sided)
     share = p + _PRODUCT_MARGIN + np.minimum(radii, 1) * (1 + _RADIUS_MARGIN)
-    return (counts * np.minimum(share, 1)).astype(np.int64) + 1
+    ranks: Ints = (counts * np.minimum(share, 1)).astype(np.int64) + 1
+    return ranks
 
 
 def checked_radii(
@@ -169,7 +171,7 @@ def checked_radii(
     return radii
 
 
-def _share(key: Hashable, ranks: Ints) -> None:
+def _share(key: object, ranks: Ints) -> None:
     with _shared_lock:
         _shared.pop(key, None)
         if ranks.nbytes > _CACHE_BYTES:

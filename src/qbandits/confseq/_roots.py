@@ -16,7 +16,7 @@ def crossing(function: Callable[[Floats, Ints], Floats], guess: Floats, limit: F
     result depends on its own function alone, not on the others solved with it.
     """
     roots = np.full(limit.shape, np.inf)
-    which = np.arange(limit.size)
+    which: Ints = np.arange(limit.size)
     high = np.minimum(1.02 * guess, limit)
     low = 0.96 * high
     at_low, at_high = np.split(function(np.concatenate((low, high)), np.tile(which, 2)), 2)
@@ -36,7 +36,8 @@ def crossing(function: Callable[[Floats, Ints], Floats], guess: Floats, limit: F
         done = (np.abs(at_new) < 1e-11) | (np.abs(new - old) <= 1e-13 * new)
         if done.any():
             roots[which[done]] = new[done]
-            which, old, at_old, new, at_new = (x[~done] for x in (which, old, at_old, new, at_new))
+            which = which[~done]
+            old, at_old, new, at_new = (x[~done] for x in (old, at_old, new, at_new))
         if not which.size:
             break
         # Halving now and then bounds the work where the function is nearly vertical.

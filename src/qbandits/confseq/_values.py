@@ -1,6 +1,10 @@
 """Taking in users' samples, whatever holds them."""
 
-from collections.abc import Iterable, Mapping
+import contextlib
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,13 +13,15 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Samples = NDArray[Any]
+Labels = tuple[Any, ...] | None  # lowest first, for values that do not order themselves
 
 
-def as_samples(values: Iterable[Any], name: str = "values") -> Samples:
+def as_samples(values: Iterable[Any], name: str = "values", labels: Labels = None) -> Samples:
     """Return the values as a one-dimensional array that orders them as they order themselves.
 
     Numbers and NumPy's dates keep a native type; everything else is held as objects. The result
-    may be the caller's own array, so it must not be changed.
+    may be the caller's own array, so it must not be changed. With ``labels``, each value is
+    replaced by its position among them.
     """
     if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
         raise TypeError(
@@ -24,7 +30,9 @@ def as_samples(values: Iterable[Any], name: str = "values") -> Samples:
         )
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         refuse_missing(name, "a masked value")
-    if ordered_labels(values) is not None:
+    if labels is not None:
+        return _positions(values, labels, name)
+    if _categories(values) is not None:
         raise TypeError(f"{name} holds ordered categories; pass their codes, as in .cat.codes")
     array = np.asarray(values) if hasattr(values, "__array__") else _from_list(list(values))
     if array.ndim != 1:
@@ -49,10 +57,62 @@ def as_list(samples: Samples) -> list[Any]:
     return list(samples) if samples.dtype.kind in "mM" else samples.tolist()
 
 
-def ordered_labels(values: object) -> list[Any] | None:
-    """Return the categories of an ordered pandas categorical, lowest first."""
-    dtype: Any = getattr(values, "dtype", None)
-    return list(dtype.categories) if getattr(dtype, "ordered", False) else None
+def as_numbers(samples: Samples, purpose: str) -> Floats:
+    """Return the samples as floats, for a purpose that needs more than their order."""
+    if samples.dtype.kind in "biuf" or (
+        samples.dtype == object and all(isinstance(value, Real | Decimal) for value in samples)
+    ):
+        return samples.astype(float, copy=False)
+    raise TypeError(
+        f"{purpose} needs samples that are numbers; convert dates and durations to seconds first"
+    )
+
+
+def in_order(samples: Samples) -> Samples:
+    """Return a sorted copy."""
+    with comparing():
+        return np.sort(samples)
+
+
+def as_pair(a: Iterable[Any], b: Iterable[Any], labels: Labels) -> tuple[Samples, Samples]:
+    """Return two arms' samples in one type, in which they compare as the values themselves do."""
+    first, second = as_samples(a, "a", labels), as_samples(b, "b", labels)
+    kinds = {first.dtype.kind, second.dtype.kind}
+    if first.dtype == second.dtype or not (len(first) and len(second)):
+        return first, second
+    if kinds <= set("biuf") or len(kinds) == 1:
+        common = np.result_type(first, second)
+        return first.astype(common, copy=False), second.astype(common, copy=False)
+    return np.fromiter(as_list(first), object), np.fromiter(as_list(second), object)
+
+
+@contextlib.contextmanager
+def comparing() -> Iterator[None]:
+    """Explain the error from a comparison of samples that have no common order."""
+    try:
+        yield
+    except TypeError as error:
+        raise TypeError(f"the samples must all be comparable with each other: {error}") from None
+
+
+def find_labels(order: Iterable[Any] | None, *batches: object) -> Labels:
+    """Return the order given, or else that of any ordered pandas categoricals among the batches."""
+    if order is None:
+        found = {_categories(batch) for batch in batches} - {None}
+        if len(found) > 1:
+            raise ValueError("the samples have different ordered categories; give them the same")
+        return found.pop() if found else None
+    if isinstance(order, str | set | frozenset):
+        raise TypeError(f"order must be a list of the labels, lowest first, not {order!r}")
+    labels = tuple(order)
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(f"order must list each label once, lowest first, not {list(labels)!r}")
+    return labels
+
+
+def labelled(value: Any, labels: Labels) -> Any:
+    """Turn a position among the labels back into its label. An infinite end stays as it is."""
+    return value if labels is None or math.isinf(value) else labels[value]
 
 
 def is_missing(value: Any) -> bool:
@@ -69,6 +129,22 @@ def refuse_missing(name: str, what: str) -> NoReturn:
         f"{name} holds {what}: NaN and other missing values have no rank. Drop them, or record a "
         "time-out as inf"
     )
+
+
+def _categories(values: object) -> Labels:
+    dtype: Any = getattr(values, "dtype", None)
+    return tuple(dtype.categories) if getattr(dtype, "ordered", False) else None
+
+
+def _positions(values: Iterable[Any], labels: tuple[Any, ...], name: str) -> Samples:
+    position = {label: i for i, label in enumerate(labels)}
+    try:
+        return np.array([position[value] for value in values], np.int64)
+    except KeyError as error:
+        (value,) = error.args
+    if is_missing(value):
+        refuse_missing(name, str(value))
+    raise ValueError(f"{name} holds {value!r}, which is not among the labels {list(labels)!r}")
 
 
 def _from_list(values: list[Any]) -> Samples:

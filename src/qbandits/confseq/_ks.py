@@ -1,0 +1,184 @@
+"""Sequential Kolmogorov-Smirnov and stochastic dominance tests, from the empirical-process LIL."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from qbandits import _checks
+from qbandits.confseq._ab import ALTERNATIVES, Alternative
+from qbandits.confseq._all_quantiles import EmpiricalLIL, lil_log_error
+from qbandits.confseq._values import (
+    Floats,
+    Samples,
+    as_numbers,
+    as_pair,
+    as_samples,
+    comparing,
+    find_labels,
+    in_order,
+)
+
+
+def ks_p_value(
+    values: Iterable[float],
+    distribution: Any,
+    t_opt: float = 1,
+    alternative: Alternative = "two-sided",
+) -> float:
+    """Return an always-valid p-value for "the values come from this distribution".
+
+    Args:
+        values: The samples so far.
+        distribution: A SciPy distribution, continuous or discrete, or a function from an array of
+            x to ``P(X <= x)``. It must not have been fitted to these values.
+        t_opt: The first sample size at which the test may reject. Starting later gains a little.
+        alternative: As in ``scipy.stats.kstest``, this speaks of the CDF: ``"greater"`` says that
+            the values' CDF is higher somewhere, so that they tend to be *smaller*.
+
+    >>> uniform = np.linspace(0, 1, 1000)
+    >>> ks_p_value(uniform, lambda x: x), ks_p_value(uniform**2, lambda x: x) < 1e-6
+    (1.0, True)
+    """
+    bound = EmpiricalLIL(t_opt)
+    _checks.choice("alternative", alternative, ALTERNATIVES)
+    cdf = getattr(distribution, "cdf", distribution)
+    if not callable(cdf):
+        raise TypeError(
+            f"distribution must be a SciPy distribution or a CDF, not {type(distribution).__name__}"
+            "; to compare two samples use ks_two_sample_p_value"
+        )
+    samples = as_numbers(as_samples(values), "a test against a distribution")
+    if not len(samples):
+        return 1.0
+    x, counts = np.unique(samples, return_counts=True)
+    at_most = np.cumsum(counts)
+    expected = _probabilities(cdf, x)
+    excess = (at_most / len(samples) - expected).max()
+    shortfall = (_left_limits(cdf, x, expected) - (at_most - counts) / len(samples)).max()
+    return _either_side(excess, shortfall, alternative, [len(samples)], bound)
+
+
+def ks_two_sample_p_value(
+    a: Iterable[Any], b: Iterable[Any], t_opt: float = 1, alternative: Alternative = "two-sided"
+) -> float:
+    """Return an always-valid p-value for "a and b come from the same distribution".
+
+    The samples may be any totally ordered values, and their sizes may differ.
+
+    Args:
+        a: One arm's samples so far.
+        b: The other's.
+        t_opt: The first size, of each sample, at which the test may reject.
+        alternative: As in ``scipy.stats.ks_2samp``, this speaks of the CDFs. ``"greater"`` tests
+            the null hypothesis that a's CDF is nowhere above b's, that is, that a stochastically
+            dominates b. A rejection says that a's is higher *somewhere*, not that b dominates a.
+    """
+    bound = EmpiricalLIL(t_opt)
+    _checks.choice("alternative", alternative, ALTERNATIVES)
+    first, second = map(in_order, as_pair(a, b, find_labels(None, a, b)))
+    if not (len(first) and len(second)):
+        return 1.0
+    excess = _cdf_gap(first, second, first).max()
+    shortfall = -_cdf_gap(first, second, second).min()
+    return _either_side(excess, shortfall, alternative, [len(first), len(second)], bound)
+
+
+def dominance_p_value(
+    a: Iterable[Any], b: Iterable[Any], between: tuple[Any, Any], t_opt: float = 1
+) -> float:
+    """Return an always-valid p-value whose rejection shows that b dominates a over a range.
+
+    A rejection says that ``P(A <= x) > P(B <= x)`` at *every* x in the range: b is the likelier to
+    exceed each of them. The null hypothesis is that this fails somewhere in it.
+
+    Args:
+        a: The samples so far of the arm thought to be smaller.
+        b: The other's.
+        between: The lowest and highest x. Keep it where both arms have data: far out the two CDFs
+            meet, and no sample size can tell them apart.
+        t_opt: The first size, of each sample, at which the test may reject.
+
+    >>> a, b = range(1000), range(400, 1400)
+    >>> dominance_p_value(a, b, between=(400, 900)) < 1e-6, dominance_p_value(a, b, (0, 900))
+    (True, 1.0)
+    """
+    bound = EmpiricalLIL(t_opt)
+    labels = find_labels(None, a, b)
+    first, second = map(in_order, as_pair(a, b, labels))
+    ends = as_samples(between, "between", labels)
+    with comparing():
+        ordered = len(ends) == 2 and ends[0] <= ends[1]
+    if not ordered:
+        raise ValueError(f"between must be (lowest, highest), not {between!r}")
+    if not (len(first) and len(second)):
+        return 1.0
+    with comparing():
+        inside = second[(ends[0] <= second) & (second <= ends[1])]
+    # The gap falls only at b's samples.
+    gap = _cdf_gap(first, second, inside).min(initial=_cdf_gap(first, second, ends)[0])
+    return min(_one_side(gap, [len(first), len(second)], bound), 1.0)
+
+
+def _cdf_gap(first: Samples, second: Samples, x: Samples) -> Floats:
+    with comparing():
+        shares = [np.searchsorted(sample, x, "right") / len(sample) for sample in (first, second)]
+    return shares[0] - shares[1]
+
+
+def _either_side(
+    excess: float, shortfall: float, alternative: str, sizes: list[int], bound: EmpiricalLIL
+) -> float:
+    if alternative == "two-sided":
+        return min(2 * _one_side(max(excess, shortfall), sizes, bound), 1.0)
+    return min(_one_side(excess if alternative == "greater" else shortfall, sizes, bound), 1.0)
+
+
+def _one_side(gap: float, sizes: list[int], bound: EmpiricalLIL) -> float:
+    """Return the error probability at which the samples' one-sided radii add up to the gap."""
+    if min(sizes) < bound.t_opt:
+        return 1.0
+    drifts = [math.log1p(math.log(n / bound.t_opt)) for n in sizes]
+
+    def radii(constant: float) -> float:
+        return bound.scale * sum(
+            math.sqrt((drift + constant) / n) for drift, n in zip(drifts, sizes, strict=True)
+        )
+
+    low, high = 1.0, 2.0 * min(sizes)  # the error is above 1 at the first, the radius at the second
+    if radii(low) >= gap:
+        return 1.0
+    while high - low > 1e-12 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if radii(middle) < gap else (low, middle)
+    return len(sizes) * math.exp(lil_log_error(bound.scale, low))
+
+
+def _probabilities(cdf: Callable[[Floats], Any], x: Floats) -> Floats:
+    result = np.asarray(cdf(x), float)
+    # Written so that NaN fails. The allowance is for rounding.
+    if result.shape != x.shape or not (np.diff(result, prepend=0, append=1) >= -1e-4).all():
+        raise ValueError(
+            "the distribution's CDF must give one probability for each x, rising from 0 to 1; "
+            "check its parameters, and that it is not a density"
+        )
+    return result
+
+
+def _left_limits(cdf: Callable[[Floats], Any], x: Floats, at_most: Floats) -> Floats:
+    """Return ``P(X < x)``, or slightly less. Using ``P(X <= x)`` would reject any discrete null."""
+    pmf = getattr(getattr(cdf, "__self__", None), "pmf", None)
+    finite = np.isfinite(x)
+    limits = np.zeros(len(x))
+    if pmf is not None:  # some of SciPy's discrete CDFs interpolate between their atoms
+        limits[finite] = at_most[finite] - pmf(x[finite])
+    elif finite.any():
+        # Further than the next float down, which a CDF's own arithmetic can round back up to x.
+        points = x[finite]
+        gaps = np.diff(points) if len(points) > 1 else np.ones(1)
+        steps = np.maximum(1e-12 * np.abs(points), 1e-7 * np.append(gaps[0], gaps)[: len(points)])
+        limits[finite] = cdf(points - steps)
+    if x[-1] == np.inf:
+        limits[-1] = _probabilities(cdf, np.array([1e150]))[0]
+    return limits
