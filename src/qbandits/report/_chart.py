@@ -1,0 +1,49 @@
+"""What a plot shows, apart from how it is drawn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Unit = Literal["pulls", "ratio", "share"]
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A value, with a thin line over ``span`` and a thick one over ``box``.
+
+    It is hollow when it is not the whole truth, such as a mean over runs that were cut off.
+    """
+
+    value: float
+    span: tuple[float, float] | None = None
+    box: tuple[float, float] | None = None
+    hollow: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Each agent's marks at some places, and a reference to read them against.
+
+    Attributes:
+        key: Unique in a report; the file is named after it.
+        measure: The label of the axis of values.
+        places: The rows' labels, each of one or two lines.
+        marks: By agent, one for each place.
+        quantiles: If given, the places lie along an axis of quantiles and the marks are joined.
+        baseline: A reference that is the same at every place.
+    """
+
+    key: str
+    title: str
+    measure: str
+    unit: Unit
+    places: Sequence[tuple[str, ...]]
+    marks: Mapping[str, Sequence[Mark | None]]
+    quantiles: Sequence[float] | None = None
+    reference_name: str = ""
+    reference: Sequence[Mark | None] = ()
+    baseline: float | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(mark for marks in self.marks.values() for mark in marks)

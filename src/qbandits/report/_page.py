@@ -1,0 +1,131 @@
+"""The page: its sections, in order, and what each tells the reader."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from importlib import resources
+from urllib.parse import quote
+
+from qbandits.report import _charts, _tables
+from qbandits.report._chart import Chart
+from qbandits.report._html import Html, tag
+from qbandits.report._study import Study
+from qbandits.report._tables import counted
+
+_PLOTS_UNFOLDED = 6
+_MOST_PLOTS = 36  # in one section; it bounds the time and the size for a suite of any length
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def page(study: Study, publish: Callable[[Chart], bytes]) -> str:
+    """Return the whole document. ``publish`` turns a chart into SVG."""
+    results = study.results
+    sections = {name: parts for name, parts in _sections(study, publish) if parts}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    style = (resources.files("qbandits.report") / "page.css").read_text("utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", f"{results.suite}: qbandits report"),
+        tag("style", Html(style)),
+    )
+    facts = (
+        f"{counted(len(study.agents), 'agent')} on {counted(len(study.cases), 'problem')}, "
+        f"{counted(study.planned_runs, 'run')} each, seed {results.seed}. Each agent pulls arms "
+        "until it can name one with the best quantile. It should need few pulls, and be wrong in "
+        "at most a share delta of its runs."
+    )
+    body = tag(
+        "body",
+        tag(
+            "header",
+            tag("p", "qbandits benchmark", class_="kicker"),
+            tag("h1", results.suite),
+            tag("p", facts),
+            tag("nav", *(tag("a", name, href=f"#{anchors[name]}") for name in sections)),
+        ),
+        tag(
+            "main",
+            *_tables.notices(study),
+            *(tag("section", tag("h2", n), *parts, id=anchors[n]) for n, parts in sections.items()),
+        ),
+        tag("footer", "Run with ", ", ".join(f"{k} {v}" for k, v in results.versions.items())),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple[str, list[Html]]]:
+    def plots(charts: Iterable[Chart], explanation: str) -> list[Html]:
+        grid = list(_grid([chart for chart in charts if not chart.is_empty], publish))
+        return grid and [tag("p", explanation), *grid]
+
+    first = study.active[0] if study.active else ""
+    yield "Overview", list(_tables.overview(study)) if study.results else []
+    text = "The mean pulls that an answer takes, with 95% Student-t intervals; lower is better."
+    if any(case.lower_bound and not case.problem.lower_bound_holds for case in study.cases):
+        text += " A hollow or dotted lower bound holds only as delta goes to 0."
+    yield "Pulls", plots(_charts.pulls(study), text)
+    text = (
+        "In each run all agents face the same samples, so they are compared run by run. The plots "
+        f"show the median of an agent's pulls over those of {first}: below 1, it needs fewer. The "
+        "95% intervals assume nothing about the shape of the pulls, allow for any ending of an "
+        "undecided run, and need 6 runs. Each holds singly, not all at once."
+    )
+    yield "Paired comparisons", [*plots(_charts.paired(study), text), *_tables.pairs(study)]
+    text = (
+        "How often the answer was wrong, with exact 95% intervals. An interval that reaches past "
+        "delta means that the runs are too few to tell; one wholly past it is evidence against "
+        "the agent. Problems are also plotted singly where there was an error."
+    )
+    yield "Error rates", plots(_charts.errors(study), text)
+    text = (
+        "No agent that keeps the delta promise on every problem can average fewer pulls than the "
+        "lower bound, and none need reach it. A mark is hollow where several arms are correct, "
+        "so that the bound holds only as delta goes to 0, or where runs were cut off."
+    )
+    yield "Lower bound", plots(_charts.over_lower_bound(study), text)
+    text = (
+        "How the pulls vary from run to run. The mark is the median, the thick line holds the "
+        "middle half of the runs, and the thin line all of them."
+    )
+    yield "Distributions", plots(_charts.distributions(study), text)
+    text = (
+        "Each arm's share of an agent's pulls, over all runs. A ✓ marks a correct arm, and a "
+        "black stroke the share that the lower bound gives an arm."
+    )
+    yield "Allocation", plots(_charts.allocations(study), text)
+    text = (
+        "Mean pulls come with their standard error, and the paired ratio and the error rate with "
+        f"their 95% intervals. The ratio is to {first}. Seconds are the mean for one run."
+    )
+    problems = [_tables.problem(study, case) for case in study.cases]
+    yield "Problems", [tag("p", text), *problems] if study.active else problems
+
+
+def _grid(charts: list[Chart], publish: Callable[[Chart], bytes]) -> Iterator[Html]:
+    images = [
+        tag("img", src=_embedded(publish(chart)), alt=f"{chart.title}: {chart.measure}")
+        for chart in charts[:_MOST_PLOTS]
+    ]
+    if images:
+        yield tag("div", *images[:_PLOTS_UNFOLDED], class_="plots")
+    if rest := images[_PLOTS_UNFOLDED:]:
+        summary = tag("summary", counted(len(rest), "more plot"))
+        yield tag("details", summary, tag("div", *rest, class_="plots"))
+    if left_out := len(charts) - len(images):
+        yield tag("p", f"Not drawn, to keep the page small: {counted(left_out, 'more plot')}.")
+
+
+def _embedded(svg: bytes) -> str:
+    """As an image, an SVG can run nothing, and its ids cannot clash with another's."""
+    text = svg.decode()
+    text = re.sub(r"\s*\n\s*", " ", text[text.index("<svg") :])
+    text = re.sub(r"<[^>]*>", lambda found: _compact(found[0]), text)
+    return "data:image/svg+xml," + quote(text, safe=" =/:;,()'")
+
+
+def _compact(element: str) -> str:
+    element = re.sub(r' id="[a-z\d.]+_\d+"', "", element)  # names that nothing refers to
+    return re.sub(r"(\.\d\d)\d+", r"\1", element)

@@ -1,0 +1,67 @@
+"""How many times the pulls of another agent one agent takes, on the same samples.
+
+The figure is the median of the runs' ratios. Pulls are skewed, runs are few, and an undecided run
+says only that the agent needs more than it took. The sign test's interval is exact under all
+three, where an interval for the mean is not.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from qbandits.bench import Row
+
+
+@dataclass(frozen=True)
+class Paired:
+    """One agent's pulls over another's.
+
+    Attributes:
+        runs: The runs that both have, and in which neither failed.
+        median: The median ratio, with undecided runs at the pulls that they took.
+        low: With ``high``, a 95% interval that allows for any ending of the undecided runs.
+        fewer: The runs in which the first agent is known to need fewer pulls.
+        more: The runs in which it is known to need more.
+        cut_off: Whether another ending of the undecided runs could move the median.
+    """
+
+    runs: int
+    median: float
+    low: float
+    high: float
+    fewer: int
+    more: int
+    cut_off: bool
+
+
+def compare(pairs: Iterable[tuple[Row, Row]]) -> Paired | None:
+    """Compare the first run of each pair with the second. None if there is no pair."""
+    table = np.array([(a.pulls, b.pulls, a.arm is None, b.arm is None) for a, b in pairs], float)
+    if not len(table):
+        return None
+    own, other, own_undecided, other_undecided = table.T
+    with np.errstate(divide="ignore", invalid="ignore"):  # an agent may answer without a pull
+        ratios = np.where(own == other, 1.0, own / other)
+    least = np.sort(np.where(other_undecided, 0.0, ratios))
+    most = np.sort(np.where(own_undecided, math.inf, ratios))
+    # The interval misses only if fewer than `rank` ratios fall on one side of the true median.
+    rank = int(np.sum(special.bdtr(np.arange(len(ratios)), len(ratios), 0.5) <= 0.025))
+    return Paired(
+        runs=len(ratios),
+        median=_median(np.sort(ratios)),
+        low=float(least[rank - 1]) if rank else 0.0,
+        high=float(most[-rank]) if rank else math.inf,
+        fewer=int(np.sum(most < 1)),
+        more=int(np.sum(least > 1)),
+        cut_off=_median(least) != _median(most),
+    )
+
+
+def _median(ratios: NDArray[np.float64]) -> float:
+    """The geometric middle of sorted ratios, so that swapping the agents inverts it."""
+    below, above = float(ratios[(len(ratios) - 1) // 2]), float(ratios[len(ratios) // 2])
+    return 1.0 if (below, above) == (0, math.inf) else math.sqrt(below * above)
