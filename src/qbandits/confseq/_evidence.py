@@ -156,15 +156,16 @@ class Evidence:
         arms = (below, n_low, self.p), (above, n_high, 1 - self.p)
         # No mixture exceeds the largest likelihood ratio, which is far cheaper.
         left = np.flatnonzero(_log_best_ratio(*arms[0]) + _log_best_ratio(*arms[1]) >= threshold)
-        total = np.zeros(len(left))
-        for count, n, p in arms if len(left) else ():
-            if self.two_sided:
-                sizes: Floats = n[left].astype(float)
-                floor = np.minimum(_mixture.near_least_surprising(sizes, p), sizes)
-                total += _mixture.log_mixture(np.maximum(count[left], floor), n[left], p, self.r)
-            else:
-                total += _mixture.log_mixture_one_sided(count[left], n[left], p, self.r)
-        return left[total >= threshold]
+        # Stop at the first that passes: a search there brings a better witness for the rest.
+        batch = 128
+        while left.size:
+            head = left[:batch]
+            rising, falling = (self._ceiling(count[head], n[head], p) for count, n, p in arms)
+            reached = rising + falling >= threshold
+            if reached.any():
+                return np.concatenate((head[reached], left[batch:]))
+            left, batch = left[batch:], 4 * batch
+        return left
 
     def on_low_scale(self, x: Any) -> Any:
         """Take the shift off values of the high arm.
@@ -183,6 +184,14 @@ class Evidence:
         if not self.two_sided:
             return _mixture.log_mixture_one_sided(counts, n, p, self.r)
         floor = _mixture.least_surprising(n, p, self.r)
+        return _mixture.log_mixture(np.maximum(counts, floor), n, p, self.r)
+
+    def _ceiling(self, counts: Ints, n: Ints, p: float) -> Floats:
+        """Return `_term`, or a shade more, for many sample sizes at once."""
+        if not self.two_sided:
+            return _mixture.log_mixture_one_sided(counts, n, p, self.r)
+        sizes: Floats = n.astype(float)
+        floor = np.minimum(_mixture.near_least_surprising(sizes, p), sizes)
         return _mixture.log_mixture(np.maximum(counts, floor), n, p, self.r)
 
     def _terms_under(self, limit: float, n: int, p: float) -> tuple[Ints, Floats]:

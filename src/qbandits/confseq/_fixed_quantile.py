@@ -90,8 +90,8 @@ class StitchedSimple(BuiltinBound):
 
 def epoch_cost(growth: Floats, eta: float, s: float) -> Floats:
     """Return minus the log of the error's share for the epoch in which time has grown so much."""
-    falloff: Floats = s * np.log1p(np.log(growth) / math.log(eta))
-    return falloff + math.log(float(special.zeta(s)))
+    cost: Floats = s * np.log1p(np.log(growth) / math.log(eta)) + math.log(special.zeta(s))
+    return cost
 
 
 def stitched_boundary(variance: Floats, scale: Floats, ell: Floats, eta: float) -> Floats:
@@ -99,4 +99,5 @@ def stitched_boundary(variance: Floats, scale: Floats, ell: Floats, eta: float) 
     normal = (eta**0.25 + eta**-0.25) ** 2 / 2 * variance * ell
     skew = (math.sqrt(eta) + 1) / 2 * scale * ell
     total = np.sqrt(normal + skew * skew) + np.abs(skew)
-    return np.where(skew >= 0, total, normal / total)  # the same, without cancellation
+    boundary: Floats = np.where(skew >= 0, total, normal / total)  # the same, without cancellation
+    return boundary

@@ -13,6 +13,7 @@ from qbandits.confseq._empirical import EmpiricalDistribution, sorted_batch
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
 from qbandits.confseq._values import (
+    Floats,
     Labels,
     Samples,
     as_list,
@@ -167,27 +168,22 @@ def interval_path(
     lower_ranks, upper_ranks = _rank_tables(quantile, alpha, bound, side)
     intersect = _checks.flag("intersect", intersect)
     labels = find_labels(order, values)
-    samples = as_samples(values, "values", labels)
+    samples, labels = _as_floats(as_samples(values, "values", labels), labels)
     n = len(samples)
-    with comparing():
-        arrivals = np.argsort(samples)
-    ordered = samples[arrivals]
-    places = np.empty(n, np.int32 if n < 2**31 - 2 else np.int64)
-    places[arrivals] = np.arange(1, n + 1, dtype=places.dtype)
-    del arrivals
-
     lower, upper = (
-        running_order_statistic(places, table.upto(n)) if table else np.full_like(places, open_end)
-        for table, open_end in ((lower_ranks, 0), (upper_ranks, n + 1))
+        running_order_statistic(samples, table.upto(n)) if table else np.full(n, open_end)
+        for table, open_end in ((lower_ranks, -math.inf), (upper_ranks, math.inf))
     )
     if intersect:
-        lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper)
-        crossed = np.flatnonzero(lower > upper)  # in places; tied values may still be equal
-        crossed = crossed[ordered[lower[crossed] - 1] > ordered[upper[crossed] - 1]]
-        if crossed.size:
-            _warn_empty(int(crossed[0]) + 1)
-    ends = _between_infinities(ordered, labels)
-    return ends[lower], ends[upper]
+        np.maximum.accumulate(lower, out=lower)
+        np.minimum.accumulate(upper, out=upper)
+        if n and lower[-1] > upper[-1]:
+            _warn_empty(int((lower > upper).argmax()) + 1)
+    if labels is None:
+        return lower, upper
+    ends = np.fromiter((-math.inf, *labels, math.inf), object)
+    lower, upper = (ends[np.clip(x + 1, 0, len(ends) - 1).astype(int)] for x in (lower, upper))
+    return lower, upper
 
 
 def _rank_tables(
@@ -202,15 +198,18 @@ def _rank_tables(
     )
 
 
-def _between_infinities(ordered: Samples, labels: Labels) -> Samples:
-    kind = ordered.dtype.kind
-    if labels is not None:
-        ordered = np.fromiter(labels, object)[ordered]
-    elif kind in "biuf" and (
-        kind == "f" or not len(ordered) or max(-int(ordered[0]), int(ordered[-1])) <= 2**53
-    ):
-        return np.concatenate(([-np.inf], ordered, [np.inf]))
-    return np.fromiter((-math.inf, *as_list(ordered), math.inf), object)
+def _as_floats(samples: Samples, labels: Labels) -> tuple[Floats, Labels]:
+    """Return the samples as floats if that loses nothing, and else as positions among labels."""
+    kind = samples.dtype.kind
+    whole = (
+        kind in "biu"
+        and -(2**53) <= int(samples.min(initial=0)) <= int(samples.max(initial=0)) <= 2**53
+    )
+    if not whole and not (kind == "f" and samples.itemsize <= 8):
+        with comparing():
+            distinct, samples = np.unique(samples, return_inverse=True)
+        labels = tuple(as_list(distinct))
+    return np.ascontiguousarray(samples, float), labels
 
 
 def _warn_empty(since: int) -> None:

@@ -60,7 +60,7 @@ def as_list(samples: Samples) -> list[Any]:
 def as_numbers(samples: Samples, purpose: str) -> Floats:
     """Return the samples as floats, for a purpose that needs more than their order."""
     if samples.dtype.kind in "biuf" or (
-        samples.dtype == object and all(isinstance(value, Real | Decimal) for value in samples)
+        samples.dtype == object and all(map(_is_number, set(map(type, samples))))
     ):
         return samples.astype(float, copy=False)
     raise TypeError(
@@ -129,6 +129,11 @@ def refuse_missing(name: str, what: str) -> NoReturn:
         f"{name} holds {what}: NaN and other missing values have no rank. Drop them, or record a "
         "time-out as inf"
     )
+
+
+def _is_number(kind: type) -> bool:
+    # NumPy counts its durations as integers, of whichever unit they happen to have.
+    return kind is not np.timedelta64 and issubclass(kind, Real | Decimal)
 
 
 def _categories(values: object) -> Labels:
