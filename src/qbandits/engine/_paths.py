@@ -9,18 +9,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qbandits.confseq import RankTable
-from qbandits.engine._window import Floats, Window
+from qbandits.engine._window import Floats, Windows
 from qbandits.envs._stream import Stream
 
 Orient = Callable[[Floats], Floats]
 
-_FIRST_BLOCK = 512
+_FIRST_BLOCK = 768
 _LARGEST_BLOCK = 8192
 _MOST_VALUES = 2**21  # for each table; with many arms, blocks shrink to fit
 
 
 class Paths:
-    """``values[t, k, i]`` is arm k's bound by table t after ``start[k] + i`` pulls.
+    """``values[k, t, i]`` is arm k's bound by table t after ``start[k] + i`` pulls.
 
     It is filled for ``i <= length[k]``.
     """
@@ -30,22 +30,18 @@ class Paths:
     ) -> None:
         self._streams, self._tables, self._orient = streams, tables, orient
         self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), _FIRST_BLOCK)
-        self._blocks: list[list[Floats]] = [[] for _ in streams]
-        self._windows = [[Window() for _ in tables] for _ in streams]
+        levels = np.array([table.p for table in tables])
+        self._windows = [Windows(levels) for _ in streams]
         # Rows a power of two apart would compete for the same cache lines.
-        self.values = np.empty((len(tables), len(streams), self._largest + 8))
+        self.values = np.empty((len(streams), len(tables), self._largest + 8))
         self.start = np.zeros(len(streams), np.int64)
         self.length = np.zeros(len(streams), np.int64)
 
     def extend(self, arm: int) -> None:
         """Replace an arm's block with the next, which starts where that one ended."""
-        used = self.length.item(arm)
-        n = self.start.item(arm) + used
-        size = min(_FIRST_BLOCK + n // 4, self._largest)  # what the run leaves unread is wasted
-        blocks = self._blocks[arm]
-        blocks.append(self._orient(self._streams[arm].take(size)))
-        for t, window in enumerate(self._windows[arm]):
-            path = self.values[t, arm]
-            path[0] = path[used]
-            window.follow(blocks, n, self._tables[t].upto(n + size), path[1:])
+        n = self.start.item(arm) + self.length.item(arm)
+        size = min(_FIRST_BLOCK + n // 8, self._largest)  # what the run leaves unread is wasted
+        ranks = tuple([table.upto(n + size) for table in self._tables])
+        block = self._orient(self._streams[arm].take(size))
+        self._windows[arm].follow(block, ranks, self.values[arm])
         self.start[arm], self.length[arm] = n, size

@@ -31,7 +31,7 @@ def play_qlucb(
     for arm in range(n_arms):
         paths.extend(arm)
     at = np.ones(n_arms, np.int64)  # each arm's place in its block
-    now = paths.values[:, :, 1].copy()
+    now = paths.values[:, :, 1].T.copy()
     trees = np.full((2, 2 << (n_arms - 1).bit_length()), _NOBODY)
     pulled = np.arange(n_arms)
     # The pulls left, and how many arms at the front of `pulled` are out of the trees.
@@ -97,8 +97,8 @@ def _race(
         # Repeat this round for as long as the definition would choose it again.
         leads_ties = next_leader == _NOBODY or leader < next_leader
         challenges_ties = not all_ties and first < next_challenger
-        leader_lower, leader_upper = paths[0, leader, at[leader] :], paths[1, leader, at[leader] :]
-        first_lower, first_upper = paths[0, first, at[first] :], paths[1, first, at[first] :]
+        leader_lower, leader_upper = paths[leader, 0, at[leader] :], paths[leader, 1, at[leader] :]
+        first_lower, first_upper = paths[first, 0, at[first] :], paths[first, 1, at[first] :]
         rounds = most
         for i in range(1, most):
             lead, challenge = leader_lower[i], first_upper[i]
@@ -111,8 +111,8 @@ def _race(
             )
             for j in range(2, size):
                 arm = pulled[j]
-                same &= paths[1, arm, at[arm] + i] == challenge
-                same &= _beats(lead, paths[0, arm, at[arm] + i], leader < arm)
+                same &= paths[arm, 1, at[arm] + i] == challenge
+                same &= _beats(lead, paths[arm, 0, at[arm] + i], leader < arm)
             if not same:
                 rounds = i
                 break
@@ -120,7 +120,7 @@ def _race(
         state[0] -= rounds * size
         for arm in pulled[:size]:
             at[arm] += rounds
-            lower[arm], upper[arm] = paths[0, arm, at[arm]], paths[1, arm, at[arm]]
+            lower[arm], upper[arm] = paths[arm, 0, at[arm]], paths[arm, 1, at[arm]]
 
 
 @jit

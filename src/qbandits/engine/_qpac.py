@@ -31,7 +31,7 @@ def play_qpac(
         counts[active] += rounds
         left -= rounds * len(active)
 
-        lower_hi, upper_lo, lower_lo, upper_hi = paths.values[:, active, at]
+        lower_hi, upper_lo, lower_lo, upper_hi = paths.values[active, :, at].T
         if (winner := separated(lower_hi.tolist(), upper_lo.tolist())) is not None:
             return int(active[winner]), counts.tolist()
         active = active[upper_hi >= lower_lo.max()]
@@ -51,8 +51,8 @@ def _rounds_to_event(paths: Floats, active: Integers, at: int, most: int) -> int
         first, size = at + 1 + done, min(chunk, most - done)
         highest[:], runner_up[:], bar[:], weakest[:] = -np.inf, -np.inf, -np.inf, np.inf
         for arm in active:
-            upper_lo, lower_lo = paths[1, arm, first:], paths[2, arm, first:]
-            upper_hi = paths[3, arm, first:]
+            upper_lo, lower_lo = paths[arm, 1, first:], paths[arm, 2, first:]
+            upper_hi = paths[arm, 3, first:]
             for i in range(size):
                 runner_up[i] = max(runner_up[i], min(highest[i], upper_lo[i]))
                 highest[i] = max(highest[i], upper_lo[i])
@@ -65,7 +65,7 @@ def _rounds_to_event(paths: Floats, active: Integers, at: int, most: int) -> int
                 event = i
                 break
         for arm in active:
-            lower_hi, upper_lo = paths[0, arm, first:], paths[1, arm, first:]
+            lower_hi, upper_lo = paths[arm, 0, first:], paths[arm, 1, first:]
             for i in range(event):
                 if lower_hi[i] >= runner_up[i] and (
                     lower_hi[i] >= highest[i] or upper_lo[i] == highest[i]

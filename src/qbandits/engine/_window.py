@@ -1,16 +1,12 @@
-"""A running order statistic, at about one comparison a sample.
+"""Running order statistics, for a few comparisons a sample.
 
-Only the samples near the tracked rank are kept in order. They lie in a *window* between two
-values, ``low`` and ``high``; samples below it or on its ends are merely counted, so ties cost
-nothing. The rank wanders by about sqrt(n) places, so a window a few times that wide is seldom
-left. When it is, it is rebuilt from all the samples.
-
-Ranks count from 0, over the samples and two sentinels, -inf and +inf. That makes rank 0 and rank
-n + 1 the infinite bounds of a `RankTable`, with no special case.
+Only the samples near a tracked rank are kept in order. They lie in a *window* between two values,
+``low`` and ``high``; samples outside it or on its ends are merely counted, so ties cost nothing.
+A rank wanders by about sqrt(n) places, so a window a few times that wide is seldom left. When it
+is, it is rebuilt from all the samples. Its width decides the speed alone, never the result.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,128 +15,171 @@ from qbandits._jit import jit
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Ranks = tuple[Integers, ...]
 
-_SPREAD = 2.0  # the window's reach to each side of the rank, in units of sqrt(n)
-_WIDENING = 1.5  # after each rebuild, so that even an erratic bound causes few of them
-_OVERGROWTH = 3  # the window is trimmed when it holds this many reaches
+# A window's state: it is `buffer[first : last + 1]`, from low to high, and there are so many
+# samples below low, up to low, and up to high.
+_FIRST, _LAST, _BELOW, _TO_LOW, _TO_HIGH, _SEEN = range(6)
+_ROOM = 32  # the fewest insertions between two trims
 
 
-class Window:
-    """Tracks one order statistic of one arm."""
+class Windows:
+    """One arm's samples, and a window for each of several bounds on its quantiles at ``levels``."""
 
-    def __init__(self) -> None:
-        self._spread = _SPREAD
-        self._inside = np.empty(0)
-        self._ends = np.array([-np.inf, np.inf])
-        self._counts = np.array([0, 1, 0, 1])  # below low, at low, inside, at high
+    def __init__(self, levels: Floats) -> None:
+        self._levels = levels
+        self._blocks: list[Floats] = []
+        self._n = self._fits = 0
+        self._buffers = np.empty((len(levels), _ROOM + 2))
+        self._buffers[:, _ROOM:] = -np.inf, np.inf
+        self._states = np.zeros((len(levels), 6), np.int64)
+        self._states[:, :2] = _ROOM, _ROOM + 1
 
-    def follow(self, blocks: Sequence[Floats], n: int, ranks: Integers, out: Floats) -> None:
-        """Take in ``blocks[-1]``, which follows ``n`` samples in the earlier blocks.
+    def follow(self, block: Floats, ranks: Ranks, out: Floats) -> None:
+        """Take in a block of samples, after the n so far.
 
-        ``out[i]`` becomes the order statistic ``ranks[n + i + 1]`` of the first n + i + 1 samples.
+        ``out[t, i]`` becomes order statistic ``ranks[t][n + i]`` of the first n + i samples, for i
+        up to the block's length. Every call must be given the same ``out``.
         """
-        block, done = blocks[-1], 0
-        while done < len(block):
-            reach = int(self._spread * math.sqrt(n + len(block))) + 4
-            if len(self._inside) <= _OVERGROWTH * reach:
-                self._inside = np.concatenate([self._inside, np.empty(2 * _OVERGROWTH * reach)])
-            done = _advance(
-                block, done, ranks, n, reach, self._inside, self._ends, self._counts, out
-            )
-            if done < len(block):
-                seen = np.concatenate([[-np.inf, np.inf], *blocks[:-1], block[: done + 1]])
-                self._spread *= _WIDENING
-                out[done] = self._rebuild(seen, int(ranks[n + done + 1]), int(_WIDENING * reach))
-                done += 1
+        n = self._n
+        if n:
+            out[:, 0] = out[:, len(self._blocks[-1])]
+        self._n += len(block)
+        if self._n > self._fits:
+            self._fits = 16 * self._n
+            narrow = self._buffers
+            self._buffers = np.empty((len(narrow), 8 * math.isqrt(self._fits) + 256))
+            self._buffers[:, : narrow.shape[1]] = narrow
+        while (t := _follow(block, n, ranks, self._levels, self._buffers, self._states, out)) >= 0:
+            seen = self._states.item(t, _SEEN)
+            samples = np.concatenate([*self._blocks, block[: seen - n]])
+            out[t, seen - n] = self._rebuild(t, samples, ranks[t].item(seen))
+        self._blocks.append(block)
 
-    def _rebuild(self, seen: Floats, rank: int, reach: int) -> float:
-        first, last = max(rank - reach, 0), min(rank + reach, len(seen) - 1)
-        seen.partition(last)
-        seen[: last + 1].partition(first)
-        near = np.sort(seen[first : last + 1])
-        low, high = self._ends[:] = near[0], near[-1]
-        self._inside = near[(low < near) & (near < high)]
-        self._counts[:] = (
-            np.count_nonzero(seen[:first] < low),
-            np.count_nonzero(seen == low),
-            len(self._inside),
-            np.count_nonzero(seen == high) if high > low else 0,
-        )
-        return float(near[rank - first])
+    def _rebuild(self, t: int, samples: Floats, rank: int) -> float:
+        down, up = _reach(rank, len(samples), self._levels.item(t))
+        first, last = max(rank - 1 - down, 0), min(rank - 1 + up, len(samples) - 1)
+        samples.partition(last)
+        samples[: last + 1].partition(first)
+        near = np.sort(samples[first : last + 1])
+        _refill(samples, near, self._buffers[t], self._states[t])
+        return near.item(rank - 1 - first)
+
+
+@jit
+def _reach(rank: int, n: int, level: float) -> tuple[int, int]:
+    """Return how many places to keep below and above a rank. Together, under 6 sqrt(n) + 100."""
+    noise = 2.5 * math.sqrt(rank * (n + 1.0 - rank) / n) + 8
+    # A bound closes in on its quantile, so that side needs more.
+    drift = 0.7 * (level * n - rank)
+    most = 3 * math.sqrt(n) + 64
+    return int(noise + min(max(-drift, 0), most)), int(noise + min(max(drift, 0), most))
+
+
+@jit
+def _follow(
+    block: Floats,
+    n: int,
+    ranks: Ranks,
+    levels: Floats,
+    buffers: Floats,
+    states: Integers,
+    out: Floats,
+) -> int:
+    """Move each window to the block's end. Return the first whose rank left it, or else -1."""
+    for t in range(len(levels)):
+        buffer, state = buffers[t], states[t]
+        while state[_SEEN] < n + len(block):
+            seen = state[_SEEN]
+            if state[_FIRST] == 0:
+                _trim(buffer, state, ranks[t][seen], levels[t])
+            done = seen - n
+            if not _advance(block[done:], ranks[t][seen + 1 :], buffer, state, out[t, done + 1 :]):
+                return t
+    return -1
 
 
 @jit
 def _advance(
-    block: Floats,
-    start: int,
-    ranks: Integers,
-    n: int,
-    reach: int,
-    inside: Floats,
-    ends: Floats,
-    counts: Integers,
-    out: Floats,
-) -> int:
-    """Fill ``out`` from ``start`` on. Return where the rank left the window, or the block ended."""
-    low, high = ends[0], ends[1]
-    below, at_low, size, at_high = counts[0], counts[1], counts[2], counts[3]
-    samples, wanted, found = block[start:], ranks[n + 1 + start :], out[start:]
+    samples: Floats, ranks: Integers, buffer: Floats, state: Integers, out: Floats
+) -> bool:
+    """Take in samples until they or the buffer's room end. Return False if a rank was missed."""
+    first, last, seen = state[_FIRST], state[_LAST], state[_SEEN]
+    below, to_low, to_high = state[_BELOW], state[_TO_LOW], state[_TO_HIGH]
+    low, high = buffer[first], buffer[last]
+    held = True
     for i in range(len(samples)):
-        x = samples[i]
-        under = x < low
-        below += under
-        if (x <= high) != under:  # one rarely taken branch, where `low <= x <= high` makes two
-            if low < x < high:
-                _insert(inside, size, x)
-                size += 1
-            else:
-                at_low += x == low
-                at_high += x != low
-        place = wanted[i] - below - at_low
-        if 0 <= place < size:
-            found[i] = inside[np.uint64(place)]
-        elif -at_low <= place < 0:
-            found[i] = low
-        elif size <= place < size + at_high:
-            found[i] = high
+        x, rank = samples[i], ranks[i]
+        seen += 1
+        below += x < low
+        to_low += x <= low
+        to_high += x <= high
+        if (x < high) > (x <= low):  # one rarely taken branch, where `low < x < high` makes two
+            # The window grows to the left. This sweep vectorises, and beats a search and a move.
+            for j in range(first, last):
+                here, beyond = buffer[np.uint64(j)], buffer[np.uint64(j + 1)]
+                moved = beyond if beyond < x else x
+                buffer[np.uint64(j)] = here if here > moved else moved
+            first -= 1
+            buffer[np.uint64(first)] = low
+        if below < rank <= to_high:
+            out[i] = buffer[np.uint64(min(first + max(rank - to_low, 0), last))]
+        elif rank < 1 or rank > seen:
+            out[i] = -np.inf if rank < 1 else np.inf
         else:
-            return start + i
-
-        if size >= _OVERGROWTH * reach:
-            place = min(max(place, 0), size - 1)
-            if place + reach < size:
-                high = inside[place + reach]
-                at_high = _count_to(inside, size, high)
-                size = _count_to(inside, size, np.nextafter(high, -np.inf))
-                at_high -= size
-            if 0 <= place - reach < size:
-                low = inside[place - reach]
-                dropped = _count_to(inside, size, low)
-                lower = _count_to(inside, size, np.nextafter(low, -np.inf))
-                below += at_low + lower
-                at_low = dropped - lower
-                size -= dropped
-                for j in range(size):
-                    inside[j] = inside[j + dropped]
-    ends[0], ends[1] = low, high
-    counts[0], counts[1], counts[2], counts[3] = below, at_low, size, at_high
-    return len(block)
+            held = False
+            break
+        if first == 0:
+            break
+    state[_FIRST], state[_SEEN] = first, seen
+    state[_BELOW], state[_TO_LOW], state[_TO_HIGH] = below, to_low, to_high
+    return held
 
 
 @jit
-def _count_to(ordered: Floats, size: int, x: float) -> int:
-    """Count the values up to x among the first ``size``, by a bisection free of branches."""
-    first = 0
-    while size > 1:
-        half = size >> 1
-        first += half * (ordered[np.uint64(first + half - 1)] <= x)
-        size -= half
-    return first + int(size == 1 and ordered[np.uint64(first)] <= x)
+def _trim(buffer: Floats, state: Integers, rank: int, level: float) -> None:
+    """Narrow a window that has reached the start of its buffer, and make room on its left."""
+    last, seen = state[_LAST], state[_SEEN]
+    rank = min(max(rank, 1), seen)
+    place = min(max(rank - state[_TO_LOW], 0), last)
+    down, up = _reach(rank, seen, level)
+    start, end = max(place - down, 0), min(place + up, last)
+    low, high = buffer[start], buffer[end]
+    if end < last:
+        state[_TO_HIGH] = state[_TO_LOW] + _count(buffer[1:last], high)[1]
+    if start > 0:
+        below, to_low = _count(buffer[1:last], low)
+        state[_BELOW] = state[_TO_LOW] + below
+        state[_TO_LOW] += to_low
+    _place(buffer[start : end + 1].copy(), buffer, state)
 
 
 @jit
-def _insert(ordered: Floats, size: int, x: float) -> None:
-    place = _count_to(ordered, size, x)
-    for j in range(size, place, -1):  # unsigned indices let this compile to a memmove
-        ordered[np.uint64(j)] = ordered[np.uint64(j - 1)]
-    ordered[place] = x
+def _refill(samples: Floats, near: Floats, buffer: Floats, state: Integers) -> None:
+    state[_BELOW], state[_TO_LOW] = _count(samples, near[0])
+    state[_TO_HIGH] = _count(samples, near[-1])[1]
+    _place(near, buffer, state)
+
+
+@jit
+def _place(near: Floats, buffer: Floats, state: Integers) -> None:
+    """Make a window of ordered values. Each end stands in it once, however often it was seen."""
+    low, high = near[0], near[-1]
+    state[_FIRST] = last = _ROOM + len(near) // 8
+    buffer[last] = low
+    for x in near:
+        if low < x < high:
+            last += 1
+            buffer[last] = x
+    buffer[last + 1] = high
+    state[_LAST] = last + 1
+
+
+@jit
+def _count(values: Floats, x: float) -> tuple[int, int]:
+    """Count the values below x, and those up to x."""
+    below = up_to = 0
+    for i in range(len(values)):
+        below += values[i] < x
+        up_to += values[i] <= x
+    return below, up_to
