@@ -51,11 +51,11 @@ def make_agent(spec: str) -> Agent:
 def _find(spec: str) -> tuple[type[Agent], str]:
     """Return the class that a spec names, and the text of its options."""
     name, _, rest = spec.partition(":")
-    if match := re.fullmatch(r"(.+?\.py)(?::(\w*)(?::(.*))?)?", spec):
-        if name not in _BUILT_IN:
+    if name not in _BUILT_IN:
+        if match := re.fullmatch(r"(\w[\w.]*)(?<!\.py):(\w+)(?::(.*))?", spec):
+            return _agent_class(_load_module(match[1]), match[1], match[2]), match[3] or ""
+        if match := re.fullmatch(r"(.+?\.py)(?::(\w*)(?::(.*))?)?", spec):
             return _agent_class(_load_file(Path(match[1])), match[1], match[2]), match[3] or ""
-    elif name not in _BUILT_IN and (match := re.fullmatch(r"(\w[\w.]*):(\w+)(?::(.*))?", spec)):
-        return _agent_class(_load_module(match[1]), match[1], match[2]), match[3] or ""
     try:
         module, kind = _BUILT_IN[_checks.choice("agent", name, _BUILT_IN)]
     except ValueError as error:

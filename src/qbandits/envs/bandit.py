@@ -156,7 +156,7 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
         info = self._finish(None) if truncated else {}
         return np.array((arm, sample)), reward, False, truncated, info
 
-    def render(self) -> str | NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> str | NDArray[np.uint8] | None:
         """Show each arm's pulls and sample quantile, as text or as an image."""
         if self.render_mode is None:
             return None
