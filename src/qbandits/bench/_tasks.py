@@ -97,4 +97,4 @@ def _explain(error: BaseException) -> str:
     if not theirs:
         return text
     last = [frame for frame in theirs if frame.filename == theirs[0].filename][-1]
-    return f"{text} ({Path(last.filename).name}, line {last.lineno})"
+    return f"{text} (in {last.name}, line {last.lineno})"

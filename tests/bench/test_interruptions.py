@@ -1,0 +1,134 @@
+"""Whatever ends a benchmark, its finished runs are kept and the same command completes it."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+from distributed import Client
+
+import qbandits as qb
+from benchmarks import SUITE, bench, lines, start, timeless, wait_for
+
+
+@pytest.fixture
+def slow(suite):
+    """Return the file that slows the suite's agent, and the rows that the suite must end with."""
+    suite.write_text(SUITE.replace('"doubled-max-q", "agents.py:Quick"', '"agents.py:Slow"'))
+    expected = timeless(bench(suite, runs=100))
+    suite.with_name("slow").touch()
+    return suite.with_name("slow"), expected
+
+
+def gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_signals(suite, out, slow, number):
+    def restore_ctrl_c():  # a shell ignores it in background jobs
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"start_new_session": True, "preexec_fn": restore_ctrl_c}
+    with start(suite, "--out", out, "--jobs", 2, "--runs", 100, **options) as process:
+        wait_for(lambda: lines(out) > 3)
+        with pytest.raises(ValueError, match="another benchmark is writing"):
+            bench(suite, out)
+        finished, workers = list(qb.load_results(out)), psutil.Process(process.pid).children()
+        os.killpg(process.pid, number)
+        errors = process.communicate(timeout=60)[1]
+    assert len(workers) == 2
+    wait_for(lambda: all(map(gone, workers)), 30)
+    assert "Traceback" not in errors
+    assert process.returncode == (130 if number == signal.SIGINT else -9)
+    assert lines(out) < 200
+
+    slow[0].unlink()
+    results = bench(suite, out, runs=100)
+    assert set(finished) < set(results)
+    assert timeless(results) == slow[1]
+
+
+def test_a_killed_worker_is_replaced(suite, out, slow):
+    with start(suite, "--out", out, "--jobs", 2, "--runs", 100) as process:
+        wait_for(lambda: lines(out) > 3)
+        psutil.Process(process.pid).children()[0].kill()
+        slow[0].unlink()
+        process.communicate(timeout=90)
+    assert process.returncode == 0
+    assert timeless(qb.load_results(out)) == slow[1]
+
+
+@pytest.mark.parametrize("cut", [1, 2, 9, 40, 10**6])
+def test_a_half_written_line(suite, out, cut):
+    expected = list(bench(suite, out))
+    data = (out / "runs.csv").read_bytes()
+    (out / "runs.csv").write_bytes(data[:-cut] or data[:10])
+    assert list(qb.load_results(out)) == (expected[:-1] if cut < len(data) else [])
+    assert timeless(bench(suite, out)) == timeless(expected)
+    assert timeless(qb.load_results(out)) == timeless(expected)
+
+
+def test_a_full_disk(suite, out):
+    def limit():  # a write then stops part of the way, as on a full disk
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    bench(suite, out, runs=1)
+    with start(
+        suite, "--out", out, "--jobs", 1, "--runs", 40, preexec_fn=limit, env=env
+    ) as process:
+        errors = process.communicate(timeout=90)[1]
+    assert process.returncode == 2
+    assert "runs.csv: File too large. The finished runs are kept" in errors
+    kept, results = list(qb.load_results(out)), bench(suite, out, runs=40)
+    assert len(kept) > 20
+    assert set(kept) < set(results)
+    assert timeless(results) == timeless(bench(suite, runs=40))
+
+
+@contextmanager
+def dask(folder, *arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(
+        [*command, "--dashboard-address", "127.0.0.1:0"], cwd=folder, **quiet
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_dask_cluster_gives_the_same_rows_even_if_a_worker_is_killed(
+    suite, out, slow, tmp_path_factory
+):
+    elsewhere = tmp_path_factory.mktemp("cluster")  # where the agent's file cannot be imported
+    card = elsewhere / "scheduler.json"
+    worker = "worker", "--scheduler-file", card, "--nthreads", "1", "--no-nanny"
+    with (
+        dask(elsewhere, "scheduler", "--port", "0", "--scheduler-file", card),
+        dask(elsewhere, *worker) as victim,
+        dask(elsewhere, *worker),
+    ):
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            assert timeless(bench(suite, runs=2, executor=client)) == [
+                row for row in slow[1] if row.run < 2
+            ]
+        with start(suite, "--out", out, "--scheduler", address, "--runs", 100) as process:
+            wait_for(lambda: lines(out) > 3)
+            victim.kill()
+            slow[0].unlink()
+            process.communicate(timeout=90)
+    assert process.returncode == 0
+    assert timeless(qb.load_results(out)) == slow[1]
