@@ -11,11 +11,46 @@ import gymnasium as _gymnasium
 
 if _typing.TYPE_CHECKING:
     from qbandits import confseq
+    from qbandits.agents import QLUCB, QPAC, Agent, DoubledMaxQ, Pull, Recommend, make_agent
+    from qbandits.agents.top_two import TopTwo
+    from qbandits.analysis import best, compare, interval
+    from qbandits.bench import Problem, Suite, benchmark, load_results
+    from qbandits.engine import AgentError, Policy, Result, check_agent, run
+    from qbandits.envs import QuantileBanditEnv
     from qbandits.goal import Goal
+    from qbandits.live import Search, identify
+    from qbandits.tables import read_arms
 
 __version__ = "0.1.0"
 
-__all__ = ["Goal", "confseq"]
+__all__ = [
+    "QLUCB",
+    "QPAC",
+    "Agent",
+    "AgentError",
+    "DoubledMaxQ",
+    "Goal",
+    "Policy",
+    "Problem",
+    "Pull",
+    "QuantileBanditEnv",
+    "Recommend",
+    "Result",
+    "Search",
+    "Suite",
+    "TopTwo",
+    "benchmark",
+    "best",
+    "check_agent",
+    "compare",
+    "confseq",
+    "identify",
+    "interval",
+    "load_results",
+    "make_agent",
+    "read_arms",
+    "run",
+]
 
 _HOMES = {
     "goal": ("Goal",),

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from qbandits.bench import ProblemRecord, Results, Summary
 
 
+_CONNECT_SECONDS = 10
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.epilog = (
@@ -85,11 +88,11 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            "--scheduler needs Dask: install qbandits with its extra, as in pip install '.[cluster]'"
+            "--scheduler needs Dask: install the cluster extra, as in pip install '.[cluster]'"
         ) from None
     connect: Any = Client
     try:
-        client = connect(address, timeout=10, set_as_default=False)
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:

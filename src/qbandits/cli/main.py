@@ -5,9 +5,11 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from qbandits import __version__
+from qbandits._text import printable
 
 __all__ = ["main"]
 
@@ -29,18 +31,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # names the terminal cannot encode
     try:
         args = _parser(words[0] if words else None).parse_args(words)
-        status: int = args.execute(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status: int = args.execute(args)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `qbandits ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError) as error:
-        print(f"qbandits: error: {error}", file=sys.stderr)
+        _say("error", error)
         return 2
     except KeyboardInterrupt:
         print("qbandits: interrupted", file=sys.stderr)
         return 130
     return status
+
+
+def _say(kind: str, message: object) -> None:
+    lines = f"qbandits: {kind}: {message}".split("\n")
+    print(*map(printable, lines), sep="\n", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    _say("note", message)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
