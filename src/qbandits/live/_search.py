@@ -1,0 +1,282 @@
+"""`Search`: an agent that asks for measurements, and is told them.
+
+Each arm's samples wait in a queue, in the order of their numbers, until the agent asks for them.
+Its run is therefore a function of the seed and of those sequences alone, exactly as in a
+simulation. When samples arrive, across which restarts and in what order cannot affect it.
+"""
+
+import copy
+import operator
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, SupportsFloat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits import _checks
+from qbandits.agents import DEFAULT_AGENT, Agent, Pull
+from qbandits.engine import Result
+from qbandits.engine._driver import Driver, agent_rng, as_agent
+from qbandits.envs._arms import MAX_ARMS
+from qbandits.goal import Goal
+from qbandits.live._ledger import Ledger, as_sample, estimate
+from qbandits.live._progress import Progress
+from qbandits.live._settings import Settings
+from qbandits.live._state import StateFile
+
+Measure = Callable[[], SupportsFloat]
+LiveArms = Iterable[Measure] | Mapping[Any, Measure]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The search needs ``count`` samples of the arm ``name``, numbered from ``number`` on."""
+
+    name: str
+    number: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Outcome(Result):
+    """A `Result` with the measurements. ``correct`` is None: there is no ground truth.
+
+    Attributes:
+        estimates: Each arm's sample quantile; NaN for an arm without samples.
+        samples: Each arm's samples as they were measured, in the order of their numbers.
+    """
+
+    estimates: Mapping[str, float] = field(compare=False)
+    samples: Mapping[str, NDArray[np.float64]] = field(compare=False, repr=False)
+
+
+class Search:
+    """Find the best arm from measurements that are made elsewhere: `ask`, measure, `tell`.
+
+    Args:
+        arms: The arms' names.
+        goal: What "best" means.
+        agent: An agent, which is copied, or a spec.
+        max_pulls: A budget of samples, with those of earlier sittings. It may change between them.
+        state: A file to which each sample is added as it is told. If it exists, its search is
+            continued, which takes the same arms, goal and agent.
+        seed: For an agent that uses randomness. A state file remembers it.
+
+    >>> search = Search(["old", "new"], Goal(0.5, minimize=True), agent="qlucb")
+    >>> while request := search.ask():
+    ...     search.tell(request.name, {"old": 9.0, "new": 2.0}[request.name])
+    >>> search.result.name
+    'new'
+    """
+
+    def __init__(
+        self,
+        arms: Iterable[object],
+        goal: Goal,
+        *,
+        agent: Agent | str = DEFAULT_AGENT,
+        max_pulls: int | None = None,
+        state: str | os.PathLike[str] | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if not isinstance(goal, Goal):
+            raise TypeError(f"goal must be a Goal, such as Goal(0.95, minimize=True), not {goal!r}")
+        self.max_pulls = max_pulls
+        self._agent = copy.deepcopy(as_agent(agent))
+        seed = None if seed is None else _checks.whole("seed", seed, 0)
+        self._settings = Settings.new(_names(arms), goal, self._agent, seed)
+        self._arms = {name: arm for arm, name in enumerate(self._settings.arms)}
+        self._ledger = Ledger(self._settings.arms)
+        self._file = None if state is None else StateFile(state)
+        if self._file and (stored := self._file.read()):
+            wanted = replace(self._settings, seed=stored[0].seed if seed is None else seed)
+            self._settings, self._ledger = stored
+            self._settings.check_continued_by(wanted, self._file.path)
+        # Made now, so that an agent that refuses the goal does so before a file is begun.
+        self._race: _Race | None = _Race(self._agent, self._settings)
+        self._write()
+
+    @property
+    def max_pulls(self) -> int | None:
+        """The budget. Raise it to go on with a search that ended undecided."""
+        return self._max_pulls
+
+    @max_pulls.setter
+    def max_pulls(self, budget: int | None) -> None:
+        self._max_pulls = None if budget is None else _checks.whole("max_pulls", budget, 1)
+
+    @property
+    def result(self) -> Outcome:
+        """How the search stands. Its ``arm`` and ``name`` are None until it is decided."""
+        self.ask()
+        samples = self._ledger.samples()
+        estimates = {name: estimate(x, self._settings.goal) for name, x in samples.items()}
+        counts = tuple(map(len, samples.values()))
+        return Outcome(self._ledger.best, None, counts, self._settings.arms, estimates, samples)
+
+    def ask(self) -> Request | None:
+        """Return what must be measured next, or None once decided or out of budget.
+
+        The answer stays the same until some of it is told.
+        """
+        if self._ledger.best is not None:
+            return None
+        # An agent that is interrupted may be half updated: it is then dropped, and played anew.
+        race, self._race = self._race or _Race(self._agent, self._settings), None
+        need = race.advance(self._ledger)
+        self._race = race
+        if need is None:
+            self._write()
+            return None
+        arm, stop = need
+        number = self._ledger.ready(arm)
+        count = min(stop, self._ledger.next_waiting(arm) or stop) - number
+        if self._max_pulls is not None:
+            count = min(count, self._max_pulls - self._ledger.pulls)
+        return Request(self._settings.arms[arm], number, count) if count > 0 else None
+
+    def tell(
+        self,
+        name: object,
+        values: SupportsFloat | Iterable[SupportsFloat],
+        *,
+        number: int | None = None,
+    ) -> None:
+        """Record one sample of an arm, or several, whether or not they were asked for.
+
+        Give an arm's samples in the order in which their measurements began, and leave none out.
+        Quick ones finish first, so for measurements that overlap, fix each one's ``number`` (from
+        0, for each arm) before it starts. They may then be told in any order, and more than once.
+        """
+        if str(name) not in self._arms:
+            _checks.choice("arm", str(name), self._arms)
+        name = str(name)
+        arm, given = self._arms[name], values if _is_several(values) else [values]
+        samples = [as_sample(name, value) for value in given]  # type: ignore[union-attr]
+        if number is None:
+            number = self._ledger.ready(arm)
+            if self._ledger.next_waiting(arm) is not None:
+                raise ValueError(
+                    f"arm {name!r} lacks its sample {number} but has later ones, so say which "
+                    "this is with number="
+                )
+        self._ledger.add(arm, _checks.whole("number", number, 0), samples)
+        self._write()
+
+    def run(self, arms: LiveArms, *, progress: bool = True) -> Outcome:
+        """Answer each request by calling its arm, until the search is decided or out of budget.
+
+        ``arms`` is as for `identify`. After an exception, calling this again goes on.
+        """
+        measures = named_measures(arms)
+        if {name for name, _ in measures} != set(self._arms) or len(measures) != len(self._arms):
+            raise ValueError(
+                f"the search's arms are {list(self._arms)}, but the callables are for "
+                f"{[name for name, _ in measures]}; give a mapping from the same names"
+            )
+        by_name, ended = dict(measures), False
+        self._write()  # a file that still cannot be written must stop this before it measures
+        line = Progress(self._ledger, self._settings.goal, self._max_pulls, progress)
+        try:
+            while request := self.ask():
+                line.update()
+                self._measure(request, by_name[request.name])
+            ended = True
+        finally:
+            line.close(ended)
+        return self.result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state to a new file, and from now on add each sample to that one."""
+        file = StateFile(path)
+        if self._file and self._file.path == file.path and file.path.exists():
+            file = self._file
+        elif file.path.exists() and file.path.stat().st_size:
+            raise FileExistsError(f"{path} exists already; choose another file, or delete it")
+        file.write(self._settings, self._ledger)
+        self._file = file
+
+    def __repr__(self) -> str:
+        return f"<Search of {len(self._arms):,} arms, with {self._ledger.pulls:,} samples>"
+
+    def _measure(self, request: Request, measure: Measure) -> None:
+        def keep() -> None:
+            self.tell(request.name, as_sample(request.name, taken[0]), number=request.number)
+
+        taken: list[SupportsFloat] = []
+        try:
+            # All in C, so that Ctrl-C cannot fall between the arm's return and the storing.
+            taken.extend(map(operator.call, [measure]))
+            if not taken:
+                raise ValueError(f"arm {request.name!r} has run out: it raised StopIteration")
+            keep()
+        except BaseException:
+            if taken:
+                with suppress(TypeError, ValueError, OSError):  # the one that is being raised
+                    keep()
+            raise
+
+    def _write(self) -> None:
+        if self._file:
+            self._file.write(self._settings, self._ledger)
+
+
+class _Race:
+    """The agent, and how far into each arm's queue it has read."""
+
+    def __init__(self, agent: Agent, settings: Settings) -> None:
+        n_arms = len(settings.arms)
+        self._driver = Driver(copy.deepcopy(agent), n_arms, settings.goal, agent_rng(settings.seed))
+        self._read = [0] * n_arms
+        self._pull: Pull | None = None
+
+    def advance(self, ledger: Ledger) -> tuple[int, int] | None:
+        """Play on to the verdict, or return the arm that is short and the samples it must have."""
+        while isinstance(decision := self._pull or self._driver.decide(), Pull):
+            arm = int(decision.arm)
+            start, stop = self._read[arm], self._read[arm] + int(decision.count)
+            if ledger.ready(arm) < stop:
+                self._pull = decision
+                return arm, stop
+            self._driver.deliver(arm, ledger.values(arm, start, stop))
+            self._read[arm], self._pull = stop, None
+        ledger.decide(int(decision.arm))
+        return None
+
+
+def named_measures(arms: LiveArms) -> list[tuple[str, Measure]]:
+    """Return each callable with its name. A list's names are "0", "1", ..."""
+    if not _is_several(arms):
+        raise TypeError(f"arms must be a list of callables, or a mapping from names, not {arms!r}")
+    pairs = arms.items() if isinstance(arms, Mapping) else enumerate(arms)
+    measures = [(str(name), measure) for name, measure in pairs]
+    for name, measure in measures:
+        if not callable(measure):
+            raise TypeError(
+                f"arm {name!r} must be a function that measures once, not a value of type "
+                f"{type(measure).__name__}. For recorded values use qbandits.best, and for "
+                "distributions qbandits.run"
+            )
+    return measures
+
+
+def _names(arms: Iterable[object]) -> list[str]:
+    if not _is_several(arms):
+        raise TypeError(f"arms must be a list of names, not {arms!r}")
+    given = list(arms)
+    if any(map(callable, given)):
+        raise TypeError("a Search takes the arms' names; qbandits.identify takes callables")
+    names = [str(name) for name in given]
+    _checks.whole("the number of arms", len(names), 2, MAX_ARMS)
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"two arms are named {name!r}")
+    return names
+
+
+def _is_several(values: object) -> bool:
+    return not isinstance(values, str | bytes) and np.iterable(values)

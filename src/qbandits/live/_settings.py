@@ -1,0 +1,70 @@
+"""What must stay the same when a search is continued."""
+
+import inspect
+import re
+import secrets
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from qbandits import __version__
+from qbandits.agents import BUILT_IN_AGENTS, Agent
+from qbandits.goal import Goal
+
+
+@dataclass(frozen=True)
+class Settings:
+    """With the samples, these decide a search's whole course. ``qbandits`` is the release."""
+
+    arms: tuple[str, ...]
+    goal: Goal
+    agent: str
+    seed: int
+    qbandits: str
+
+    @classmethod
+    def new(cls, arms: Sequence[str], goal: Goal, agent: Agent, seed: int | None) -> "Settings":
+        """Settle a search's settings. A seed that is drawn has 48 bits, which any JSON keeps."""
+        seed = secrets.randbits(48) if seed is None else seed
+        return cls(tuple(arms), goal, _describe(agent), seed, __version__)
+
+    def check_continued_by(self, wanted: "Settings", path: Path) -> None:
+        """Refuse other settings, which would be chosen after a look at the samples."""
+        before, now = self._flat(), wanted._flat()
+        for key in before:
+            if before[key] != now[key]:
+                raise ValueError(
+                    f"{path} was begun with {key}={before[key]!r}, not {now[key]!r}. A change "
+                    "after seeing samples voids the guarantee: continue as it was begun, or start "
+                    "a new state file"
+                )
+        if self.qbandits != wanted.qbandits:
+            warnings.warn(
+                f"{path} was begun with qbandits {self.qbandits} and goes on with "
+                f"{wanted.qbandits}; all its samples count, but the agent may ask for others",
+                stacklevel=3,
+            )
+
+    def _flat(self) -> dict[str, object]:
+        return {
+            "arms": list(self.arms),
+            **asdict(self.goal),
+            "agent": self.agent,
+            "seed": self.seed,
+        }
+
+
+def _describe(agent: Agent) -> str:
+    """Write an agent as a spec. Defaults are left out, so that a release may add options."""
+    kind = type(agent)
+    name = kind.__module__.removeprefix("qbandits.agents.").replace("_", "-")
+    if not (kind.__module__.startswith("qbandits.") and name in BUILT_IN_AGENTS):
+        name = kind.__name__
+    options = []
+    for key, parameter in inspect.signature(kind).parameters.items():
+        value = getattr(agent, key, parameter.default)
+        if repr(value) != repr(parameter.default):
+            text = value if isinstance(value, str) else re.sub(r" at 0x\w+", "", repr(value))
+            options.append(f"{key}={text}")
+    return f"{name}:{','.join(options)}" if options else name
