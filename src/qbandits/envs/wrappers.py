@@ -1,0 +1,141 @@
+"""An observation that reinforcement learning can use."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits import _checks
+from qbandits.confseq import BetaBinomial, EmpiricalDistribution, RankTable
+from qbandits.envs._arms import MAX_ARMS
+from qbandits.envs.bandit import QuantileBanditEnv
+from qbandits.goal import Goal
+
+__all__ = ["RankFeatures", "RankObservation"]
+
+Features = NDArray[np.float32]
+
+
+class RankFeatures:
+    """Sums up the samples so far in four numbers for each arm, all between -1 and 1.
+
+    `RankObservation` shows these to a learner, and an `Agent` can feed them to the trained policy.
+    Arm k's numbers start at position ``4 * k``:
+
+    0. ``n / (n + typical_pulls)``, for its n pulls.
+    1. QLUCB's lower bound on its ``hi`` quantile.
+    2. Its sample quantile, or 0 before its first pull.
+    3. QLUCB's upper bound on its ``lo`` quantile.
+
+    The last three are given by their rank among the samples of all arms together, with ties at
+    their middle: -1 is below all samples, 0 is at the goal's quantile, and 1 is above them all.
+    That keeps their order and nothing of the samples' scale. When minimising, the samples are
+    negated, so that larger is always better.
+
+    >>> features = RankFeatures(2, Goal(0.5), typical_pulls=3)
+    >>> features.update(0, 1e-9)
+    >>> features.update(1, float("inf"))
+    >>> features.observation().reshape(2, 4).tolist()
+    [[0.25, -1.0, -0.5, 0.5], [0.25, -1.0, 0.5, 0.5]]
+    """
+
+    def __init__(self, n_arms: int, goal: Goal, typical_pulls: float = 100) -> None:
+        n_arms = _checks.whole("n_arms", n_arms, 2, MAX_ARMS)
+        if _checks.real("typical_pulls", typical_pulls) < 1:
+            raise ValueError(f"typical_pulls must be at least 1, not {typical_pulls:g}")
+        self._typical_pulls = float(typical_pulls)
+        self._sign = -1.0 if goal.minimize else 1.0
+        goal, bound = goal.maximizing(), BetaBinomial()
+        self._quantile = goal.quantile
+        self._lower = RankTable(bound, goal.hi, goal.delta / n_arms, "lower")
+        self._upper = RankTable(bound, goal.lo, goal.delta / n_arms, "upper")
+        self._n_arms = n_arms
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all samples."""
+        self._arms = [EmpiricalDistribution() for _ in range(self._n_arms)]
+        self._pool = EmpiricalDistribution()
+        self._pulls = np.zeros(self._n_arms)
+        self._values = np.tile([-np.inf, np.nan, np.inf], (self._n_arms, 1))
+        # For each value: the samples below it plus those at most it, which is twice its rank.
+        self._counts = np.zeros((self._n_arms, 3))
+
+    def update(self, arm: int, sample: float) -> None:
+        """Take in one sample of an arm. It may be infinite."""
+        if not 0 <= arm < self._n_arms:
+            raise ValueError(f"the arm must be from 0 to {self._n_arms - 1}, not {arm!r}")
+        sample, own, pool = self._sign * float(sample), self._arms[arm], self._pool
+        own.add(sample)
+        pool.add(sample)
+        self._counts += sample < self._values
+        self._counts += sample <= self._values
+        self._pulls[arm] = n = len(own)
+        middle = max(int(np.ceil(n * self._quantile - 1e-9)), 1)  # 100 * 0.07 is just above 7
+        ranks = self._lower.upto(n).item(n), middle, self._upper.upto(n).item(n)
+        self._values[arm] = values = [own.order_statistic(rank) for rank in ranks]
+        self._counts[arm] = [pool.count_below(x) + pool.count_at_most(x) for x in values]
+
+    def observation(self) -> Features:
+        """Return the features, as a new flat array."""
+        features = np.empty((self._n_arms, 4), np.float32)
+        features[:, 0] = self._pulls / (self._pulls + self._typical_pulls)
+        if self._pool:
+            # The odds of the rank against those of the quantile, so that p99 has as much room
+            # above it as below.
+            rank, q = self._counts / (2 * len(self._pool)), self._quantile
+            above, below = rank * (1 - q), (1 - rank) * q
+            features[:, 1:] = (above - below) / (above + below)
+            features[self._pulls == 0, 2] = 0
+        else:
+            features[:, 1:] = -1, 0, 1
+        return features.ravel()
+
+
+class RankObservation(
+    gym.Wrapper[Features, Any, NDArray[np.float64], Any], gym.utils.RecordConstructorArgs
+):
+    """Replace ``[arm, sample]`` by the `RankFeatures` of the episode so far.
+
+    ## Observation Space
+
+    ``Box(-1, 1, (4K,), float32)`` for K arms. It is the same for milliseconds, seconds or their
+    logarithms, and a policy needs no memory. Actions, rewards and ``info`` pass unchanged.
+
+    ## Arguments
+
+    - ``typical_pulls``: the pulls of one arm at which its first feature is 0.5.
+
+    >>> env = RankObservation(gym.make("qbandits/Cauchy-v0", n_arms=3))
+    >>> env.reset(seed=0)[0].shape
+    (12,)
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], typical_pulls: float = 100) -> None:
+        bandit = getattr(env, "unwrapped", None)
+        if not isinstance(bandit, QuantileBanditEnv) or env.observation_space.shape != (2,):
+            raise TypeError(
+                "RankObservation wraps one qbandits environment whose observation is still "
+                f"[arm, sample], not {env!r}"
+            )
+        gym.utils.RecordConstructorArgs.__init__(self, typical_pulls=typical_pulls)
+        super().__init__(env)
+        self._features = RankFeatures(bandit.n_arms, bandit.goal, typical_pulls)
+        self.observation_space = gym.spaces.Box(-1, 1, (4 * bandit.n_arms,), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Features, dict[str, Any]]:
+        """Start an episode."""
+        _, info = self.env.reset(seed=seed, options=options)
+        self._features.reset()
+        return self._features.observation(), info
+
+    def step(self, action: Any) -> tuple[Features, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Pull an arm, or recommend one."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        arm, sample = observation.tolist()
+        if arm >= 0:
+            self._features.update(int(arm), sample)
+        return self._features.observation(), reward, terminated, truncated, info
