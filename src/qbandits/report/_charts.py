@@ -46,7 +46,7 @@ def paired(study: Study) -> Iterator[Chart]:
 
     def mark(case: Case, agent: str) -> Mark | None:
         found = None if agent == study.active[0] else study.paired(agent, study.active[0], [case])
-        return found and Mark(found.median, (found.low, found.high), hollow=found.cut_off)
+        return Mark(found.median, (found.low, found.high), hollow=found.cut_off) if found else None
 
     for group in study.groups:
         chart = _chart(study, group, "paired", "median ratio of pulls", "ratio", mark)
@@ -111,7 +111,10 @@ def _allocation(case: Case) -> Chart:
     correct = problem.correct or (False,) * len(problem.arms)
     rows_of_arms = [[arm] for arm in range(len(problem.arms))]
     if len(problem.arms) > _MOST_ARMS:
-        ranked = np.argsort(-np.max(list(shares.values()), axis=0), kind="stable").tolist()
+        weight = np.max(list(shares.values()), axis=0)
+        if sum(correct) <= _MOST_ARMS // 2:  # a correct arm that agents neglect is news too
+            weight += correct
+        ranked = np.argsort(-weight, kind="stable").tolist()
         rows_of_arms = [[arm] for arm in ranked[: _MOST_ARMS - 1]] + [ranked[_MOST_ARMS - 1 :]]
 
     def label(arms: list[int]) -> str:

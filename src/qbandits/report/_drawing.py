@@ -6,6 +6,7 @@ Margins are worked out here, in inches: Matplotlib's layout engines would draw e
 import io
 import math
 import warnings
+from bisect import bisect
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -29,6 +30,7 @@ _SHAPES = "osD^vPX<>p"
 _INK = "#1d2530"
 _WIDTH, _EDGE, _LEGEND_LINE = 4.0, 0.12, 0.175
 _POINTS, _TITLE_POINTS = 9, 10.5
+_MOST_LETTERS = 120
 _STYLE = {
     "font.size": _POINTS,
     "text.parse_math": False,  # a name such as $x$ stays as it is
@@ -154,9 +156,10 @@ def _draw_marks(
         if chart.quantiles:
             path = [(p, m.value if m else math.nan) for p, m in zip(places, marks, strict=True)]
             plot(path, **{"linewidth": 1.1, **look, "marker": ""})
-        for width, ends in (1, lambda m: m.span), (3.5, lambda m: m.box):
-            bars = [(p, x) for p, mark in found if ends(mark) for x in (*ends(mark), math.nan)]
-            plot(bars, color=look["color"], linewidth=width, alpha=1 if width == 1 else 0.5)
+        spans = [(p, end) for p, mark in found if mark.span for end in (*mark.span, math.nan)]
+        boxes = [(p, end) for p, mark in found if mark.box for end in (*mark.box, math.nan)]
+        plot(spans, color=look["color"], linewidth=1)
+        plot(boxes, color=look["color"], linewidth=3.5, alpha=0.5)
         for hollow, face in (False, look["color"]), (True, "white"):
             points = [(p, mark.value) for p, mark in found if mark.hollow == hollow]
             plot(points, **{**look, "linestyle": "", "markerfacecolor": face})
@@ -202,12 +205,12 @@ def _reference_look(chart: Chart) -> dict[str, Any]:
 
 def _fitted(name: str, inches: float, points: float = _POINTS, weight: str = "normal") -> str:
     """Cut out the middle: long names tend to differ at one of their ends."""
-    text = shown = printable(name)
-    keep = min(len(text), 120)
-    while keep > 2 and (width := _inches(shown, points, weight)) > inches:
-        keep = max(min(keep - 1, int(keep * inches / width)), 2)
-        shown = f"{text[: keep // 2]}…{text[-(keep - keep // 2) :]}"
-    return shown
+    text = printable(name)
+    if len(text) <= _MOST_LETTERS and _inches(text, points, weight) <= inches:
+        return text
+    halves = range(1, min(len(text), _MOST_LETTERS) // 2 + 1)
+    cuts = [f"{text[:half]}…{text[-half:]}" for half in halves]
+    return cuts[max(bisect(cuts, inches, key=lambda cut: _inches(cut, points, weight)) - 1, 0)]
 
 
 def _inches(text: str, points: float = _POINTS, weight: str = "normal") -> float:

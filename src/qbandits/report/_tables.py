@@ -155,16 +155,14 @@ def problem(study: Study, case: Case) -> Html:
 def _problem_row(study: Study, case: Case, agent: str) -> tuple[str, ...]:
     summary = case.summaries[agent]
     endings = {"undecided": summary.undecided, "failed": summary.failed}
-    runs = _with_aside(
-        f"{summary.runs + summary.failed:,}",
-        ", ".join(f"{number:,} {ending}" for ending, number in endings.items() if number),
-    )
+    odd = ", ".join(f"{number:,} {ending}" for ending, number in endings.items() if number)
+    runs = _with_aside(f"{summary.runs + summary.failed:,}", odd and f"({odd})")
     if not summary.runs:
         return agent, _NONE, _NONE, _NONE, _NONE, runs, _NONE
     sign = "≥ " * bool(summary.undecided)
     spread = f"± {summary.standard_error:,.0f}" if summary.runs > 1 else ""
     found = None if agent == study.active[0] else study.paired(agent, study.active[0], [case])
-    rate = f"{summary.error_low:.1%} to {summary.error_high:.1%}"
+    rate = f"({summary.error_low:.1%} to {summary.error_high:.1%})"
     seconds = math.fsum(row.seconds for row in case.runs[agent].values()) / summary.runs
     return (
         agent,
@@ -180,7 +178,7 @@ def _problem_row(study: Study, case: Case, agent: str) -> tuple[str, ...]:
 def _paired(found: Paired) -> Html:
     unbounded = (found.low, found.high) == (0, math.inf)
     interval = "no interval" if unbounded else f"{_number(found.low)} to {_number(found.high)}"
-    return _with_aside(_ratio(found.median), interval + ", cut off" * found.cut_off)
+    return _with_aside(_ratio(found.median), f"({interval}{', cut off' * found.cut_off})")
 
 
 def _with_aside(figure: str, aside: str) -> Html:

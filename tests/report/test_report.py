@@ -1,0 +1,209 @@
+import html
+import json
+import re
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import gymnasium as gym
+import matplotlib as mpl
+import numpy as np
+import pytest
+from scipy import stats
+
+import qbandits as qb
+from qbandits.bench._results import format_rows
+from qbandits.cli.main import main
+from qbandits.report import _charts, _page, write_report
+from qbandits.report._chart import Chart, Mark
+from qbandits.report._drawing import _figure
+from qbandits.report._scale import Scale
+from qbandits.report._study import Study
+
+
+def words(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def labels(path):
+    return [text.text for text in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def keep_rows(folder, rows):
+    (folder / "runs.csv").write_bytes(format_rows(rows, header=True))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    problems = [
+        qb.Problem("U", gym.make("qbandits/Uniform-v0", n_arms=3, quantile=q, epsilon=0.1))
+        for q in (0.7, 0.5)
+    ]
+    folder = tmp_path_factory.mktemp("finished")
+    suite = qb.Suite(problems, ["qlucb", "qpac"], runs=12)
+    qb.benchmark(suite, folder, jobs=1, progress=False)
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "results")
+
+
+def pulls_of(folder, quantile, agent):
+    rows = qb.load_results(folder)
+    return np.array([r.pulls for r in rows if (r.quantile, r.agent) == (quantile, agent)])
+
+
+def test_the_command_writes_the_page_and_every_kind_of_plot(folder, capsys):
+    assert main(["report", str(folder)]) == 0
+    assert str(folder / "report.html") in capsys.readouterr().out
+    assert {path.name for path in (folder / "plots").iterdir()} == {
+        "pulls-2-u.svg",
+        "paired-2-u.svg",
+        "lower-bound-2-u.svg",
+        "distribution-2-u.svg",
+        "error-rate-delta-0.05.svg",
+        "allocation-1-u-quantile-0.7.svg",
+        "allocation-2-u-quantile-0.5.svg",
+    }
+    assert f"qpac {pulls_of(folder, 0.5, 'qpac').mean():,.0f} ±" in words(folder)
+    assert "Unfinished" not in words(folder)
+
+    first = (folder / "report.html").read_bytes()
+    with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
+        assert write_report(str(folder)).read_bytes() == first
+
+
+def test_the_plots_hold_the_figures_of_the_runs(finished):
+    study, own = Study(finished), pulls_of(finished, 0.5, "qpac")
+    (chart,) = _charts.pulls(study)
+    bound = study.results.problems[1].lower_bound
+    assert (chart.quantiles, chart.reference[0].value) == ([0.5, 0.7], bound)
+    interval = stats.ttest_1samp(own, 0).confidence_interval()
+    assert chart.marks["qpac"][0].span == pytest.approx(interval)
+    assert next(_charts.over_lower_bound(study)).marks["qpac"][0].value == own.mean() / bound
+    box = tuple(np.percentile(own, [25, 75]))
+    mark = next(_charts.distributions(study)).marks["qpac"][0]
+    assert mark == Mark(np.median(own), (own.min(), own.max()), box)
+    counts = sum(np.array(r.pulls_per_arm) for r in study.results if r[1:3] == (0.7, "qlucb"))
+    shares = [mark.value for mark in next(_charts.allocations(study)).marks["qlucb"]]
+    assert shares == pytest.approx(counts / counts.sum())
+
+
+def test_marks_are_drawn_where_the_axis_says():
+    marks = {"a": [Mark(10), Mark(1000)], "b": [None, Mark(100, hollow=True)]}
+    chart = Chart("key", "title", "pulls", "pulls", [("x",), ("y",)], marks)
+    (axes,) = _figure(chart, ["a", "b"]).axes
+    at = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
+    filled, hollow = axes.lines
+    assert list(filled.get_xdata()) == [at["10"], at["1k"]]
+    assert np.round(filled.get_ydata()).tolist() == [0, 1]
+    assert (list(hollow.get_xdata()), hollow.get_markerfacecolor()) == ([at["100"]], "white")
+
+
+@pytest.mark.parametrize("unit", ["pulls", "ratio", "share"])
+@pytest.mark.parametrize("low", [1e-4, 0.3, 1, 7, 999, 2e7])
+@pytest.mark.parametrize("ratio", [1, 1.01, 3, 4.5, 12, 1e3, 1e9])
+def test_any_axis_has_a_few_distinct_ticks(unit, low, ratio):
+    chart = Chart("", "", "", unit, [("",)] * 2, {"a": [Mark(low), Mark(low * ratio)]})
+    places, texts = Scale.fitting(chart).ticks()
+    assert 2 <= len(set(texts)) == len(places) <= 7
+
+
+def test_only_shared_runs_are_paired(folder):
+    gone = {("qlucb", 0), ("qlucb", 1), ("qpac", 11)}
+    ratios = (pulls_of(folder, 0.5, "qpac") / pulls_of(folder, 0.5, "qlucb"))[2:11]
+    keep_rows(folder, [r for r in qb.load_results(folder) if (r.agent, r.run) not in gone])
+    mark = next(_charts.paired(Study(folder))).marks["qpac"][0]
+    assert mark.value == pytest.approx(np.median(ratios))
+    assert mark.span == stats.quantile_test(ratios).confidence_interval(0.95)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "accused"),
+    [((2, 0), []), ((4, 0), [[0.7]]), ((3, 3), [[0.7, 0.5]]), ((12, 12), [[0.7, 0.5]])],
+)
+def test_an_agent_is_accused_only_beyond_chance(folder, wrong, accused):
+    """Three tests at 0.05 / 3. At delta 0.05, 3 of 12 has p = 0.020, and 6 of 24 has 0.001."""
+    errors = dict(zip((0.7, 0.5), wrong, strict=True))
+    rows = qb.load_results(folder)
+    keep_rows(folder, [r._replace(correct=r.run >= errors[r.quantile]) for r in rows])
+    study = Study(folder)
+    found = [[c.problem.goal.quantile for c in cases] for _, cases in study.breaches("qpac")]
+    assert found == accused
+    exact = stats.binomtest(sum(wrong), 24).proportion_ci()
+    assert next(_charts.errors(study)).marks["qpac"][1].span == pytest.approx(exact)
+
+
+def test_names_stay_text(awkward, names):
+    (plot,) = (awkward / "plots").glob("allocation-1-*")
+    expected = {names[0] + " ✓", *names[1:], r"line\nbreak\x1b", "_$guess$ <b>"}
+    assert expected <= set(labels(plot))
+    assert "</title><script>alert(1)</script>, quantile 0.5" in words(awkward)
+    assert "<script" not in (awkward / "report.html").read_text("utf-8")
+    for path in (awkward / "plots").iterdir():
+        assert re.fullmatch(r"[a-z0-9.-]{1,80}\.svg", path.name)
+
+
+def test_bad_runs_are_said_aloud(awkward):
+    text = words(awkward)
+    assert "broken failed in 48 runs" in text
+    assert "RuntimeError: <img src=x onerror=alert(1)>" in text
+    assert "48 runs ended undecided" in text
+    assert "≥ 5,000" in text
+    assert "_$guess$ <b> is wrong more often than delta 0.001 allows: 8 of 8 runs" in text
+    assert "qlucb is wrong" not in text
+    assert "0 of 32" in text  # not the problem without truth, nor the one without a wrong arm
+    assert "There is no ground truth" in text
+    (plot,) = (awkward / "plots").glob("allocation-*-100-arms*")
+    assert "each of 85 more" in labels(plot)
+
+
+@pytest.mark.parametrize("count", [0, 1, 13])
+def test_an_unfinished_folder(folder, count):
+    keep_rows(folder, qb.load_results(folder)[:count])
+    write_report(folder)
+    assert f"Unfinished: {count} of 48 runs" in words(folder)
+    assert not re.search(r"\b(nan|inf|None)\b", words(folder).partition("qbandits benchmark")[2])
+    assert ("Paired comparisons" in words(folder)) == (count > 12)
+
+
+@pytest.mark.parametrize("bound", ["inf", 0, None])
+def test_a_lower_bound_that_cannot_be_drawn(folder, bound):
+    experiment = json.loads((folder / "experiment.json").read_text())
+    for problem in experiment["suite"]["problems"]:
+        problem["truth"]["lower_bound"] = bound
+    (folder / "experiment.json").write_text(json.dumps(experiment))
+    write_report(folder)
+    assert not list((folder / "plots").glob("lower-bound*"))
+    assert ("The lower bound is infinite" in words(folder)) == (bound == "inf")
+
+
+def test_plots_past_the_limit_are_counted(folder, monkeypatch):
+    monkeypatch.setattr(_page, "_MOST_PLOTS", 1)
+    write_report(folder)
+    assert len(list((folder / "plots").glob("allocation*"))) == 1
+    assert "Not drawn, to keep the page small: 1 more plot." in words(folder)
+
+
+@pytest.mark.parametrize(("kind", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_other_formats(folder, kind, magic):
+    keep_rows(folder, qb.load_results(folder)[:2])
+    assert main(["report", str(folder), "--plot-format", kind]) == 0
+    assert (folder / "plots" / f"pulls-2-u.{kind}").read_bytes().startswith(magic)
+
+
+def test_bad_input(tmp_path, finished, capsys):
+    assert main(["report", str(tmp_path)]) == 2
+    assert "is not a results folder" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(ValueError, match="Choose from: svg, png, pdf"):
+        write_report(finished, plot_format="gif")
+
+
+def test_importing_loads_no_matplotlib():
+    code = "import sys, qbandits.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
