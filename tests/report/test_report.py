@@ -109,8 +109,9 @@ def test_marks_are_drawn_where_the_axis_says():
 @pytest.mark.parametrize("ratio", [1, 1.01, 3, 4.5, 12, 1e3, 1e9])
 def test_any_axis_has_a_few_distinct_ticks(unit, low, ratio):
     chart = Chart("", "", "", unit, [("",)] * 2, {"a": [Mark(low), Mark(low * ratio)]})
-    places, texts = Scale.fitting(chart).ticks()
-    assert 2 <= len(set(texts)) == len(places) <= 7
+    for most in range(4, 8):
+        places, texts = Scale.fitting(chart).ticks(most)
+        assert 2 <= len(set(texts)) == len(places) <= most
 
 
 def test_only_shared_runs_are_paired(folder):

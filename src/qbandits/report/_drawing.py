@@ -78,7 +78,8 @@ def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
     else:
         left = max(_inches(line) for label in labels for line in label.split("\n")) + 0.2
         row = max(0.075 * _lanes(chart) + 0.08, 0.15 * max(map(len, chart.places)) + 0.08)
-        inner = max(row * len(labels), 0.6)
+        crowd = max(sum(map(bool, marks)) for marks in zip(*chart.marks.values(), strict=True))
+        inner = max(max(row, 0.05 * crowd) * len(labels), 0.6)
     height = 0.36 + inner + 0.45 + legend
     figure = Figure(figsize=(_WIDTH, height))
     box = left / _WIDTH, (legend + 0.45) / height, 1 - (left + 0.2) / _WIDTH, inner / height
@@ -116,17 +117,17 @@ def _lay_out_quantiles(
     ticks: dict[float, str] = {}
     for index in sorted(range(len(places)), key=lambda i: (0 < i < len(places) - 1, abs(odds[i]))):
         label = f"{quantiles[index]:.12g}"
-        if all(abs(places[index] - p) > 0.014 * len(label + t) + 0.02 for p, t in ticks.items()):
+        if all(abs(places[index] - p) > 0.014 * len(label + t) + 0.01 for p, t in ticks.items()):
             ticks[places[index]] = label
     axes.set_xticks(list(ticks), list(ticks.values()))
-    axes.set_yticks(*scale.ticks())
+    axes.set_yticks(*scale.ticks(most=7))
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="quantile", ylabel=measure)
     axes.grid(axis="y")
     return places
 
 
 def _lay_out_rows(axes: Axes, labels: Sequence[str], scale: Scale, measure: str) -> list[float]:
-    axes.set_xticks(*scale.ticks())
+    axes.set_xticks(*scale.ticks(most=int(axes.get_position().width * _WIDTH / 0.45)))
     axes.set(xlim=(0, 1), ylim=(len(labels) - 0.5, -0.5), xlabel=measure, yticks=[])
     axes.grid(axis="x")
     for row, label in enumerate(labels):

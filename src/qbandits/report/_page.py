@@ -75,7 +75,7 @@ def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple
     )
     yield "Paired comparisons", [*plots(_charts.paired(study), text), *_tables.pairs(study)]
     text = (
-        "How often the answer was wrong, with exact 95% intervals. An interval that reaches past "
+        "How often the answer was wrong, with exact 95% intervals. An interval that holds "
         "delta means that the runs are too few to tell; one wholly past it is evidence against "
         "the agent. Problems are also plotted singly where there was an error."
     )

@@ -37,16 +37,17 @@ class Scale:
             return (value - self.low) / (self.high - self.low)
         return math.log(value / self.low) / math.log(self.high / self.low)
 
-    def ticks(self) -> tuple[list[float], list[str]]:
-        """Return the places and the labels of a few round values."""
-        values = self._within(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
+    def ticks(self, most: int) -> tuple[list[float], list[str]]:
+        """Return the places and the labels of at most so many round values."""
+        evenly = MaxNLocator(most, steps=[1, 2, 5, 10])
+        values = self._within(evenly.tick_values(self.low, self.high))
         if self.unit != "share" and self.high > 5 * self.low:
             decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
             for steps in (1, 2, 5), (1, 3), (1,):
                 values = self._within([step * 10.0**power for power in decades for step in steps])
-                if len(values) <= 6:
+                if len(values) <= most:
                     break
-            values = values[:: math.ceil(len(values) / 7)]
+        values = values[:: math.ceil(len(values) / most)]
         return [self.place(value) for value in values], [self._label(value) for value in values]
 
     def _within(self, values: Sequence[float]) -> list[float]:
@@ -55,5 +56,7 @@ class Scale:
     def _label(self, value: float) -> str:
         if self.unit == "share":
             return f"{100 * value:g}%"
+        if self.unit == "ratio":
+            return f"{value:g}\N{MULTIPLICATION SIGN}"
         size, suffix = (1e6, "M") if value >= 1e6 else (1e3, "k") if value >= 1e3 else (1, "")
-        return f"{value / size:g}{suffix}" + "\N{MULTIPLICATION SIGN}" * (self.unit == "ratio")
+        return f"{value / size:g}{suffix}"

@@ -12,6 +12,7 @@ from qbandits.report._study import Case, Study
 _NONE = "\N{EN DASH}"
 _TIMES = "\N{MULTIPLICATION SIGN}"
 _MOST_AGENTS_FOR_ALL_PAIRS = 8
+_PAIRS_UNFOLDED = 6
 
 
 def counted(number: int, noun: str) -> str:
@@ -112,9 +113,12 @@ def pairs(study: Study) -> Iterator[Html]:
         for other, agent in chosen
         if (found := study.paired(agent, other, study.cases))
     ]
+    header = "All problems together", "Median ratio", "Fewer pulls in", "More pulls in"
+    unfolded = len(rows) if len(rows) <= _PAIRS_UNFOLDED else len(study.active) - 1
     if rows:
-        header = "All problems together", "Median ratio", "Fewer pulls in", "More pulls in"
-        yield table(header, rows)
+        yield table(header, rows[:unfolded])
+    if rest := rows[unfolded:]:
+        yield tag("details", tag("summary", counted(len(rest), "more pair")), table(header, rest))
 
 
 def problem(study: Study, case: Case) -> Html:
