@@ -8,7 +8,7 @@ an answer says is true at once, at every look, with probability at least ``1 - d
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +82,7 @@ def best(
     arm: str | None = None,
     value: str | None = None,
     wide: bool = False,
+    columns: Sequence[str] = (),
     t_opt: float = T_OPT,
 ) -> Best:
     """Bound each arm's quantile, and name the best arm if the samples can tell.
@@ -100,6 +101,7 @@ def best(
         arm: A long DataFrame's column of arm names.
         value: A long DataFrame's column of values.
         wide: Take each of a DataFrame's columns of numbers as an arm.
+        columns: Take just these columns of a DataFrame as the arms.
         t_opt: The samples per arm at which the bounds are tightest. Fix it before seeing the data.
 
     >>> rng = np.random.default_rng(0)
@@ -113,7 +115,7 @@ def best(
         goal = quantile
     else:
         raise TypeError("with a Goal, set minimize, epsilon, delta and slack in the Goal itself")
-    answer = best_of(table_of(data, Options(arm, value, wide)), goal, t_opt)
+    answer = best_of(table_of(data, Options(arm, value, wide, columns)), goal, t_opt)
     announce(answer.notes, answer.warnings)
     return answer
 

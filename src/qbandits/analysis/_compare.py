@@ -1,6 +1,6 @@
 """Do two arms' quantiles differ, and by how much?"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,6 +73,7 @@ def compare(
     arm: str | None = None,
     value: str | None = None,
     wide: bool = False,
+    columns: Sequence[str] = (),
     t_opt: float = T_OPT,
 ) -> Comparison:
     """Test whether two arms' quantiles differ, and bound the difference.
@@ -89,6 +90,7 @@ def compare(
         arm: A long DataFrame's column of arm names.
         value: A long DataFrame's column of values.
         wide: Take each of a DataFrame's columns of numbers as an arm.
+        columns: Take just these columns of a DataFrame as the arms.
         t_opt: The samples per arm at which the test is strongest. Fix it before seeing the data.
 
     >>> import numpy as np
@@ -97,7 +99,7 @@ def compare(
     >>> answer.higher, answer.lower < 1 < answer.upper
     ('new', True)
     """
-    options = Options(arm, value, wide)
+    options = Options(arm, value, wide, columns)
     table = table_of(data, options)
     answer = compare_of(table, pair_of(table, a, b, options), level_of(quantile), delta, t_opt)
     announce(answer.notes, answer.warnings)

@@ -1,7 +1,7 @@
 """Where does one quantile lie?"""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,8 @@ def interval(
     only: str | None = None,
     arm: str | None = None,
     value: str | None = None,
+    wide: bool = False,
+    columns: Sequence[str] = (),
     t_opt: float = T_OPT,
 ) -> Interval:
     """Bound one quantile, with a guarantee that survives asking again as samples are added.
@@ -71,22 +73,31 @@ def interval(
         only: The arm, if the data has several.
         arm: A long DataFrame's column of arm names.
         value: A DataFrame's column of values. Without ``arm`` or ``only``, all of it is used.
+        wide: Take each of a DataFrame's columns of numbers as an arm.
+        columns: Take just these columns of a DataFrame as the arms.
         t_opt: The number of samples at which the bounds are tightest. Fix it before seeing them.
 
     >>> answer = interval(np.random.default_rng(0).permutation(1001), "median")
     >>> answer.lower, answer.estimate, answer.upper
     (452.0, 500.0, 548.0)
     """
-    options = Options(arm, value)
+    options = Options(arm, value, wide, columns)
     if not isinstance(data, Mapping) and not is_frame(data):
         data = {getattr(data, "name", None) or "values": data}
-    elif value is not None and arm is None and only is None and is_frame(data):
-        options = Options(columns=[value])
+    elif is_frame(data):
+        options = one_column(options, only)
     table = table_of(data, options)
     name = only_arm(table, only, options)
     answer = interval_of(name, table.arms[name], level_of(quantile), delta, t_opt, table.notes)
     announce(answer.notes, answer.warnings)
     return answer
+
+
+def one_column(options: Options, only: str | None) -> Options:
+    """A column of values that is named with no arm is taken whole."""
+    if options.value is None or options.arm is not None or only is not None:
+        return options
+    return replace(options, value=None, columns=[options.value])
 
 
 def only_arm(table: Table, only: str | None, options: Options) -> str:

@@ -1,5 +1,6 @@
 """Estimates of arms' quantiles, and anytime-valid bounds on them."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -80,15 +81,20 @@ class Bounds:
 
     def rows_needed(self, level: float) -> int:
         """Return the fewest samples that give both bounds. It does not depend on their values."""
-        too_few, enough = 0, _MOST_ROWS
-        while enough - too_few > 1:
-            counts = np.unique(np.geomspace(too_few + 1, enough, 64).round().astype(np.int64))
-            bounded: NDArray[np.bool_] = (self.lower_ranks(counts, level) > 0) & (
-                self.upper_ranks(counts, level) <= counts
-            )
-            too_few = int(counts[~bounded].max(initial=too_few))
-            enough = int(counts[counts > too_few].min(initial=enough))
-        return enough
+        return _rows_needed(self, level)
+
+
+@functools.lru_cache(maxsize=64)  # a live interval asks again for every line
+def _rows_needed(bounds: Bounds, level: float) -> int:
+    too_few, enough = 0, _MOST_ROWS
+    while enough - too_few > 1:
+        counts = np.unique(np.geomspace(too_few + 1, enough, 64).round().astype(np.int64))
+        bounded: NDArray[np.bool_] = (bounds.lower_ranks(counts, level) > 0) & (
+            bounds.upper_ranks(counts, level) <= counts
+        )
+        too_few = int(counts[~bounded].max(initial=too_few))
+        enough = int(counts[counts > too_few].min(initial=enough))
+    return enough
 
 
 def sample_quantile(ordered: Floats, level: float) -> float:

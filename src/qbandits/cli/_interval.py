@@ -1,7 +1,6 @@
 """``qbandits interval``: bounds on one quantile, from a file or live from standard input."""
 
 import argparse
-import dataclasses
 import json
 import math
 import sys
@@ -11,7 +10,14 @@ import numpy as np
 
 from qbandits._text import printable
 from qbandits.analysis._figures import confidence, level_name, number_format
-from qbandits.analysis._interval import Interval, bounds_for, history, interval_of, only_arm
+from qbandits.analysis._interval import (
+    Interval,
+    bounds_for,
+    history,
+    interval_of,
+    one_column,
+    only_arm,
+)
 from qbandits.cli import _answers, _table_arguments
 from qbandits.confseq._values import Floats
 from qbandits.goal import parse_quantile
@@ -45,11 +51,10 @@ def execute(args: argparse.Namespace) -> int:
         stop = follower.follow()
         values, answer = follower.values(), follower.answer()
         if not answer.n:
-            raise stop or ValueError("standard input had no numbers; send one on each line")
+            whose = "" if args.only is None else f" for the arm {args.only!r}"
+            raise stop or ValueError(f"standard input had no numbers{whose}; send one on each line")
     else:
-        if options.value is not None and options.arm is None and args.only is None:
-            options = dataclasses.replace(options, value=None, columns=[options.value])
-        table = _table_arguments.load_table(args.file, options)
+        table = _table_arguments.load_table(args.file, one_column(options, args.only))
         name = only_arm(table, args.only, options)
         values = table.arms[name]
         answer = interval_of(name, values, level, args.delta, args.t_opt, table.notes)
@@ -70,7 +75,7 @@ class _Follower:
 
     def __init__(self, args: argparse.Namespace, level: float, options: Options) -> None:
         source = _table_arguments.standard_input()
-        if args.file is None and source.isatty():
+        if source.isatty():
             print("qbandits: reading one number per line; Ctrl-C ends", file=sys.stderr)
         self._args, self._level = args, level
         self._stream = Stream(source, options, args.only)

@@ -140,7 +140,8 @@ def _set_limits(axes: Axes, figures: Sequence[float], *, allow_log: bool) -> Non
 
 def _padded(finite: Sequence[float], share: float) -> tuple[float, float]:
     low, high = min(finite), max(finite)
-    padding = share * (high - low or abs(high) or 1)
+    span = high - low if high - low > 1e-12 * abs(high) else abs(high)
+    padding = share * (span if span > 1e-200 else 1)  # Matplotlib cannot draw a narrower range
     return low - padding, high + padding
 
 

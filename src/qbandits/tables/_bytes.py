@@ -8,6 +8,7 @@ import zlib
 
 from qbandits.tables import _limits
 
+_BEST_RATIO = 1032  # of deflate
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as .xlsx or CSV",
     rb"PAR1\x15": "a Parquet file; save it as CSV, or pass a DataFrame in Python",
@@ -32,6 +33,9 @@ def load(stream: io.BufferedIOBase) -> bytes:
         stream.seek(start)
     data = _limited(stream, "")
     if data.startswith(b"\x1f\x8b"):
+        # The last four bytes give the size modulo 4 GiB, unless the file was cut short.
+        if _limits.BYTES < int.from_bytes(data[-4:], "little") < _BEST_RATIO * len(data):
+            raise _too_large(" once decompressed, or else cut short")
         try:
             data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)), " once decompressed")
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:

@@ -106,7 +106,7 @@ def drop_bare_totals(arms: dict[str, Values], notes: list[str]) -> None:
 
 def drop_missing(arms: Mapping[str, Values]) -> tuple[dict[str, Values], str]:
     """Return the arms without NaN, and each arm's count of them as the end of a note."""
-    kept = {name: values[~np.isnan(values)] for name, values in arms.items()}
+    kept = {name: _present(values) for name, values in arms.items()}
     lost = {name: len(arms[name]) - len(values) for name, values in kept.items()}
     counts = [f"{count:,} in {quoted(name)}" for name, count in lost.items() if count]
     detail = f" ({', '.join(counts[:10])}{', ...' if len(counts) > 10 else ''})"
@@ -124,3 +124,8 @@ def note_lookalikes(names: Iterable[str], notes: list[str]) -> None:
                 "letter case or spaces"
             )
             return
+
+
+def _present(values: Values) -> Values:
+    absent = np.isnan(values)
+    return values[~absent] if absent.any() else values

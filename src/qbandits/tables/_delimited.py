@@ -6,6 +6,9 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qbandits.tables import _limits
 from qbandits.tables._grid import HEAD_ROWS, Block, Row, block_of, tidy_row
 from qbandits.tables._numbers import is_number
@@ -14,6 +17,7 @@ from qbandits.tables._options import Options, quoted
 # The comma comes after the others because it also occurs inside numbers.
 SEPARATORS = "\t;,|"
 _BLOCK_LENGTH = 2**15  # small enough that a block's cells stay in the processor's cache
+_SNIFFED_ROWS = 200
 _FENCES = re.compile(r"```\w*")
 
 
@@ -25,7 +29,6 @@ class Delimited:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         self._text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
         self._options = options
-        self.has_quotes = '"' in text
         self.line_count = text.count("\n") + (not text.endswith("\n"))
         if self.line_count > _limits.VALUES:
             raise ValueError(
@@ -36,27 +39,44 @@ class Delimited:
         self.separator = options.separator or (declared[1] if declared else self._find_separator())
 
     def head(self, first_line: int) -> list[Row]:
-        return self._head(first_line, self.separator)
+        return self._head(first_line, self.separator, HEAD_ROWS)
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
         line, start = first_line, self._offset(first_line)
         while start < len(self._text):
-            end = self._line_end(start + _BLOCK_LENGTH)
-            block = self._split_plain(self._text[start:end], line, width)
-            if block is None:
-                lines, rows, end = self._split_quoted(start, end, line)
-                block = block_of(lines, rows, width)
+            block, line, start = self._block(line, start, width)
             yield block
-            line += self._text.count("\n", start, end) + 1
-            start = end + 1
+
+    def matrices(self, first_line: int, width: int) -> Iterator[Block | NDArray[np.float64]]:
+        """Like `blocks`, but rows of nothing but plain numbers come parsed, twice as fast."""
+        line, start = first_line, self._offset(first_line)
+        while start < len(self._text):
+            end = self._line_end(start + _BLOCK_LENGTH)
+            lines = self._text[start:end].split("\n")
+            matrix = _plain_numbers(lines, self.separator)
+            if matrix is not None and matrix.shape == (len(lines), width):
+                line, start = line + len(lines), end + 1
+                yield matrix
+            else:
+                block, line, start = self._block(line, start, width)
+                yield block
+
+    def _block(self, line: int, start: int, width: int) -> tuple[Block, int, int]:
+        """Return a block, and the line and the offset at which the next one starts."""
+        end = self._line_end(start + _BLOCK_LENGTH)
+        if block := self._split_plain(self._text[start:end], line, width):
+            return block, line + len(block.lines), end + 1
+        lines, rows, end = self._split_quoted(start, end, line)
+        return block_of(lines, rows, width), line + self._text.count("\n", start, end) + 1, end + 1
 
     def _split_plain(self, text: str, line: int, width: int) -> Block | None:
-        """Split lines that have no quotes and equally many cells, in one call for them all."""
+        """Split lines that need no quotes and have equally many cells, in one call for them all."""
         separator = self.separator
-        if '"' in text or separator == " ":
+        plain = _without_quotes(text, separator) if '"' in text else text
+        if plain is None or separator == " ":
             return None
-        count = text.count("\n") + 1
-        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+        marked = plain.replace("\n", f"{separator}\n{separator}")
+        count, cells = (len(marked) - len(plain)) // 2 + 1, marked.split(separator)
         # Each line end is now a cell. They are evenly spaced only if the lines are equally long.
         step, uneven = divmod(len(cells) + 1, count)
         if uneven or step <= width or cells[step - 1 :: step].count("\n") != count - 1:
@@ -122,7 +142,7 @@ class Delimited:
             offset = self._text.find("\n", offset) + 1 or len(self._text)
         return offset
 
-    def _head(self, first_line: int, separator: str) -> list[Row]:
+    def _head(self, first_line: int, separator: str, most: int) -> list[Row]:
         """Split leniently: the separator may be a wrong guess, and `blocks` checks each row."""
         line = first_line = max(first_line, self._first_line)
         start = self._offset(line)
@@ -136,14 +156,14 @@ class Delimited:
                 row, line = tidy_row(line, cells), first_line + reader.line_num
                 if row.cells and not _FENCES.fullmatch(row.cells[0]):
                     rows.append(row)
-                if len(rows) == HEAD_ROWS:
+                if len(rows) == most:
                     break
         return rows
 
     def _find_separator(self) -> str:
         """Take the first separator that sets numbers apart in a fair share of the rows."""
         first_line = self._options.header_line or 1
-        heads = {mark: self._head(first_line, mark) for mark in SEPARATORS}
+        heads = {mark: self._head(first_line, mark, _SNIFFED_ROWS) for mark in SEPARATORS}
         numeric = {
             mark: [row for row in head if any(map(is_number, row.cells))]
             for mark, head in heads.items()
@@ -170,3 +190,28 @@ class Delimited:
             f"line {body[0].line}: {quoted(body[0].cells[0])} can be read in two ways; pass "
             f"{spell(decimal='comma')} if it is one number, or {spell(separator='comma')} if not"
         )
+
+
+def _plain_numbers(lines: list[str], separator: str) -> NDArray[np.float64] | None:
+    if not lines[0].strip():  # NumPy warns if all are blank
+        return None
+    try:
+        matrix = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return matrix if (np.abs(matrix) <= _limits.MAGNITUDE).all() else None
+
+
+def _without_quotes(text: str, separator: str) -> str | None:
+    """Drop the quotes if each pair opens a cell and encloses no separator, line end or quote."""
+    if not separator.isascii():
+        return None
+    data = f"\n{text}".encode(errors="surrogatepass")
+    octets = np.frombuffer(data, np.uint8)
+    is_quote, is_break = octets == ord('"'), (octets == ord(separator)) | (octets == ord("\n"))
+    marks = np.flatnonzero(is_quote | is_break)
+    quotes = np.flatnonzero(is_quote[marks])
+    opening, closing = quotes[::2], quotes[1::2]
+    if not np.array_equal(opening + 1, closing) or not is_break[marks[opening] - 1].all():
+        return None
+    return data[1:].translate(None, b'"').decode(errors="surrogatepass")

@@ -61,7 +61,7 @@ def chosen_encoding(options: Options) -> str:
     """Return the user's encoding, or UTF-8."""
     encoding = options.encoding or "utf-8"
     try:
-        "0".encode(encoding)
+        b"\xff".decode(encoding, "replace")
     except (LookupError, ValueError):
         raise ValueError(
             f"unknown encoding {quoted(encoding)}; common ones are utf-8, {', '.join(_CODE_PAGES)}"
@@ -80,6 +80,10 @@ def _remedy(error: UnicodeDecodeError, options: Options) -> str:
     data, at = error.object, error.start
     if b"\0\0" in data[:4096]:
         return "this looks like a binary file: save the table as CSV or .xlsx"
+    lenient = data[: at + 2**20].decode("utf-8", "replace")
+    faults = lenient.count("\ufffd")
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 3 * faults:
+        return "the file mixes UTF-8 with a code page: retype that line's accented letters"
     start = re.split(rb"[\r\n\t,;]", data[max(at - 30, 0) : at])[-1]
     cell = start + re.split(rb"[\r\n\t,;]", data[at : at + 30])[0]
     readings: dict[str, str] = {}

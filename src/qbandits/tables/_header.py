@@ -9,7 +9,8 @@ from qbandits.tables._numbers import is_number, is_word
 from qbandits.tables._options import Options, counted, quoted
 from qbandits.tables._roles import is_arm_heading
 
-_UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ecs?)?|(milli|micro)?seconds|min|[kmg]?b|bytes|%)[)\]]?")
+_MOST_TITLES = 20
+_UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ecs?)?|(milli|micro)?seconds|min|[kmg]b|bytes|%)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -62,57 +63,75 @@ def _by_names(rows: list[Row], options: Options) -> int | None:
     return max(matches, key=lambda i: len(rows[i].cells))
 
 
-def _by_shape(rows: list[Row], options: Options) -> int | None:
-    """Return the row with words above the columns of numbers, or None if there is no header."""
-    numeric = _numeric_columns(rows, options)
-    if not numeric:
-        return max(range(min(len(rows), 20)), key=lambda i: len(rows[i].cells))
-    labels = Counter(cell for row in rows for i, cell in enumerate(row.cells) if i not in numeric)
+class _Shape:
+    """The first rows, seen against the columns in which numbers stand."""
 
-    def has_words(row: Row) -> bool:
-        return any(is_word(row.cell(column), options) for column in numeric)
+    def __init__(self, rows: list[Row], numeric: set[int], options: Options) -> None:
+        self._rows, self._numeric, self._options = rows, numeric, options
+        data = [i for i, row in enumerate(rows) if self._is_data(row)]
+        self._first_data = data[0] if data else len(rows)
+        self._labels = {cell for i in data for cell in self._texts(rows[i])}
 
-    def is_heading(row: Row) -> bool:
+    def header(self) -> int | None:
+        """Return the position of the row that names the columns, or None if there is none."""
+        rows, first_data = self._rows, self._first_data
+        headings = [
+            i for i, row in enumerate(rows) if self._is_heading(row) and not _is_comment(row)
+        ]
+        # Only these may displace an earlier candidate. Otherwise a bad cell in a row of data would
+        # pass for a heading, and the rows above it for titles.
+        sure = [
+            i
+            for i in headings
+            if not self._names_an_arm(rows[i]) and not any(map(is_number, rows[i].cells))
+        ]
+        for i in sure:
+            if i < first_data + _MOST_TITLES and any(map(is_arm_heading, rows[i].cells)):
+                return i
+        if headings and headings[0] < first_data:
+            after_blank = [
+                i for i in sure if 0 < i < first_data and rows[i].line > rows[i - 1].line + 1
+            ]
+            return max([headings[0], *after_blank])
+        above = rows[first_data - 1] if first_data else None
+        if above and _is_comment(above) and self._is_heading(above) and len(above.cells) > 1:
+            return first_data - 1  # as numpy.savetxt writes it
+        at = next((i for i, row in enumerate(rows) if not _is_comment(row)), 0)
+        first = rows[at]
+        own = set(self._texts(first)).difference(*(row.cells for row in rows[at + 1 :]))
+        if any(map(is_arm_heading, own)):
+            return at  # the values' heading is itself a number, such as a year
+        if not sure and len(self._numeric) == 1 and len(first.cells) > max(self._numeric):
+            return None
+        likely, spell = rows[sure[0]] if sure else above or first, self._options.spell
+        raise ValueError(
+            f"cannot tell whether line {likely.line} names the columns: "
+            f"{quoted(', '.join(likely.cells))}; pass {spell(header_line=likely.line)} if it does, "
+            f"or {spell(header_line=0)} if no line does"
+        )
+
+    def _has_words(self, row: Row) -> bool:
+        return any(is_word(row.cell(column), self._options) for column in self._numeric)
+
+    def _is_data(self, row: Row) -> bool:
+        return not self._has_words(row) and any(is_number(row.cell(i)) for i in self._numeric)
+
+    def _is_heading(self, row: Row) -> bool:
         # pandas and R leave the first column, their index, unnamed.
-        return has_words(row) and all(row.cell(column) for column in numeric - {0})
+        return self._has_words(row) and all(row.cell(column) for column in self._numeric - {0})
 
-    def names_an_arm(row: Row) -> bool:
-        texts = [cell for i, cell in enumerate(row.cells) if cell and i not in numeric]
-        return bool(texts) and all(labels[cell] > 1 for cell in texts)
+    def _texts(self, row: Row) -> list[str]:
+        return [cell for i, cell in enumerate(row.cells) if cell and i not in self._numeric]
 
-    data = [
-        i
-        for i, row in enumerate(rows)
-        if not has_words(row) and any(is_number(row.cell(column)) for column in numeric)
-    ]
-    first_data = data[0] if data else len(rows)
-    headings = [i for i, row in enumerate(rows) if is_heading(row) and not _is_comment(row)]
-    above = [i for i in headings if i < first_data]
-    for i in above or headings[:1]:
-        if any(map(is_arm_heading, rows[i].cells)) and i - first_data < 20:
-            if i > first_data and names_an_arm(rows[i]):
-                break
-            return i
-    if above:
-        # Past a blank line comes the table proper. Otherwise take the first, so that a bad cell
-        # in the first row of data is refused and does not pass for a header.
-        fresh = [i for i in above[1:] if rows[i].line > rows[i - 1].line + 1]
-        return max([above[0], *(i for i in fresh if not names_an_arm(rows[i]))])
-    top = rows[first_data - 1] if first_data else None
-    if top and _is_comment(top) and is_heading(top) and len(top.cells) > 1:
-        return first_data - 1  # as numpy.savetxt writes it
-    first = next((row for row in rows if not _is_comment(row)), rows[0])
-    late = [i for i in headings if not names_an_arm(rows[i])]
-    if not late and len(numeric) == 1 and data and first is rows[first_data]:
-        return None
-    if not late and len(numeric) == 1 and len(first.cells) > max(numeric):
-        return None  # the first value is missing or bad
-    likely = rows[late[0]] if late else top or first
-    raise ValueError(
-        f"cannot tell whether line {likely.line} names the columns: "
-        f"{quoted(', '.join(likely.cells))}; pass {options.spell(header_line=likely.line)} if it "
-        f"does, or {options.spell(header_line=0)} if no line does"
-    )
+    def _names_an_arm(self, row: Row) -> bool:
+        texts = self._texts(row)
+        return bool(texts) and self._labels.issuperset(texts)
+
+
+def _by_shape(rows: list[Row], options: Options) -> int | None:
+    if numeric := _numeric_columns(rows, options):
+        return _Shape(rows, numeric, options).header()
+    return max(range(min(len(rows), _MOST_TITLES)), key=lambda i: len(rows[i].cells))
 
 
 def _numeric_columns(rows: list[Row], options: Options) -> set[int]:

@@ -38,20 +38,28 @@ _WHOLE = re.compile(r"^ *-?\d+ *$", re.MULTILINE)
 Column = tuple[Sequence[int], Sequence[str]]  # the cells' lines, and the cells
 
 
-class NotANumberError(ValueError):
-    """A cell that is neither a number nor missing. Callers add what they know of its column."""
+class CellError(ValueError):
+    """A cell that cannot be taken as a value."""
 
-    def __init__(self, line: int, cell: str) -> None:
-        super().__init__(line, cell)
-        self.line, self.cell = line, cell
+    def __init__(self, line: int, cell: str, problem: str) -> None:
+        super().__init__(line, cell, problem)
+        self.line, self.cell, self.problem = line, cell, problem
 
     def __str__(self) -> str:
-        return f"line {self.line}: {quoted(self.cell)} is not a number"
+        return f"line {self.line}: {quoted(self.cell)} {self.problem}"
+
+
+class NotANumberError(CellError):
+    """Neither a number nor missing. The remedy depends on the table, so callers add it."""
+
+
+class CommaError(CellError):
+    """A number with a comma, met before the decimal mark was known."""
 
 
 def is_number(cell: str) -> bool:
     """Whether a stripped cell is a number under either decimal mark."""
-    return any(grammar.fullmatch(cell) for grammar in _GRAMMARS.values())
+    return bool(_GRAMMARS["."].fullmatch(cell) or _GRAMMARS[","].fullmatch(cell))
 
 
 def is_word(cell: str, options: Options) -> bool:
@@ -96,14 +104,24 @@ def find_decimal(
 
 
 class NumberReader:
-    """Converts columns of cells under one decimal mark. Missing values become NaN."""
+    """Converts columns of cells under one decimal mark. Missing values become NaN.
 
-    def __init__(self, decimal: str, options: Options, notes: list[str]) -> None:
-        self._decimal, self._options, self._notes = decimal, options, notes
+    Without a mark it takes the point, and raises `CommaError` at the first sign of doubt.
+    """
+
+    def __init__(self, decimal: str | None, options: Options, notes: list[str]) -> None:
+        self._decimal, self._options, self._notes = decimal or ".", options, notes
+        self._assumed = decimal is None
         self._missing = MISSING | {token.strip().lower() for token in options.missing}
-        self._sentinels = [n for token in options.missing if (n := self._parse(token)) is not None]
+        numbers = (self._parse(token.strip()) for token in options.missing)
+        self._sentinels = [number for number in numbers if number is not None]
         self._as_nan = {"": "nan"}  # grows with each spelling that the slow path meets
         self._explain_thousands = options.decimal is None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a finite number in Python's syntax always stands for itself."""
+        return self._decimal == "." and not self._sentinels
 
     def read(self, lines: Sequence[int], cells: Sequence[str]) -> NDArray[np.float64]:
         """Return one float for each cell."""
@@ -124,7 +142,7 @@ class NumberReader:
             return None
         for attempt in (plain, map(self._as_nan.get, cells, plain)):
             try:
-                values = np.fromiter(map(float, attempt), np.float64, len(cells))
+                values = np.fromiter(attempt, np.float64, len(cells))  # calls float on each
             except ValueError:
                 continue
             return None if (np.abs(values) > _limits.MAGNITUDE).any() else values
@@ -135,6 +153,8 @@ class NumberReader:
         if text.lower() in self._missing or text.lower() == "+nan":
             self._as_nan[cell] = "nan"
             return math.nan
+        if self._assumed and "," in text and is_number(text):
+            raise CommaError(line, text, "has a comma")
         number = self._parse(text)
         if number is None or abs(number) > _limits.MAGNITUDE:
             raise self._refusal(line, text, too_large=number is not None)
@@ -151,18 +171,22 @@ class NumberReader:
             return None
         return float(text.translate(_TO_PYTHON[self._decimal]))
 
-    def _refusal(self, line: int, text: str, *, too_large: bool) -> ValueError:
+    def _refusal(self, line: int, text: str, *, too_large: bool) -> CellError:
         if too_large or text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
-            return ValueError(
-                f"line {line}: {quoted(text)} is infinite or beyond {_limits.MAGNITUDE:g}; for a "
+            return CellError(
+                line,
+                text,
+                f"is infinite or beyond {_limits.MAGNITUDE:g}; for a "
                 "timeout write any number beyond all the others, since only the order counts, or "
-                f"pass {self._options.spell(missing=[text[:60]])} to skip such values"
+                f"pass {self._options.spell(missing=[text[:60]])} to skip such values",
             )
         if is_number(text):
             mark, other = _MARK_NAMES[self._decimal], _MARK_NAMES[_OTHER[self._decimal]]
-            return ValueError(
-                f"line {line}: {quoted(text)} is not a number with a decimal {mark}; use one "
+            return CellError(
+                line,
+                text,
+                f"is not a number with a decimal {mark}; use one "
                 f"decimal mark throughout, and pass {self._options.spell(decimal=other)} if it is "
-                f"the {other}"
+                f"the {other}",
             )
-        return NotANumberError(line, text)
+        return NotANumberError(line, text, "is not a number")

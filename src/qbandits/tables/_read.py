@@ -1,5 +1,6 @@
 """Read a file into arms."""
 
+import contextlib
 import io
 import os
 import warnings
@@ -17,7 +18,13 @@ from qbandits.tables._delimited import Delimited
 from qbandits.tables._encoding import decode_table
 from qbandits.tables._grid import Block, Grid, tidy_name
 from qbandits.tables._header import Header, find_header
-from qbandits.tables._numbers import NotANumberError, NumberReader, find_decimal, is_word
+from qbandits.tables._numbers import (
+    CommaError,
+    NotANumberError,
+    NumberReader,
+    find_decimal,
+    is_word,
+)
 from qbandits.tables._options import Options, counted, listing, quoted
 from qbandits.tables._roles import Roles, choose_roles
 from qbandits.tables._workbook import Worksheet
@@ -91,7 +98,12 @@ def read_file(path: Path, options: Options) -> Table:
 def read_table(stream: io.BufferedIOBase, name: str, options: Options) -> Table:
     """Read a table to its end. Errors start with its name."""
     try:
-        return _Reading(_open_grid(stream, options), options).table()
+        grid = _open_grid(stream, options)
+        # Looking for the decimal mark can take a pass of its own, which most files do not need.
+        if grid.separator != ";":
+            with contextlib.suppress(CommaError):
+                return _Reading(grid, options, find_mark=False).table()
+        return _Reading(grid, options, find_mark=True).table()
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -108,7 +120,7 @@ def _open_grid(stream: io.BufferedIOBase, options: Options) -> Grid:
 class _Reading:
     """One pass over a grid whose layout has been settled from its first rows."""
 
-    def __init__(self, grid: Grid, options: Options) -> None:
+    def __init__(self, grid: Grid, options: Options, *, find_mark: bool) -> None:
         self._grid, self._options = grid, options
         self._notes: list[str] = []
         self._header: Header = find_header(grid, options, self._notes)
@@ -120,7 +132,9 @@ class _Reading:
             raise ValueError(
                 f"it has more than the limit of {_limits.VALUES:,} values; pass arrays in Python"
             )
-        self._numbers = NumberReader(self._decimal(), options, self._notes)
+        decimal = options.decimal or (self._find_decimal() if find_mark else None)
+        self._numbers = NumberReader(decimal, options, self._notes)
+        self._labelled = self._roles.arm is None and 0 not in self._roles.values
         self._missing = Skipped("missing value")
         self._other = Skipped("comment, summary or repeated header line")
 
@@ -145,7 +159,7 @@ class _Reading:
     def _long(self, arm: int) -> dict[str, Values]:
         coder, nameless, short = ArmCodes(), Skipped("nameless row"), Skipped("row")
         all_codes, all_values = [np.empty(0, np.int16)], [np.empty(0)]
-        for block, (values,) in self._numeric_blocks():
+        for block, (values,) in map(self._convert, self._blocks()):
             codes = coder.read(block.columns[arm])
             named, absent = codes >= 0, np.isnan(values)
             nameless.add_where(block.lines, ~named & ~absent)
@@ -171,34 +185,40 @@ class _Reading:
 
     def _wide(self) -> dict[str, Values]:
         parts = [np.empty((len(self._roles.values), 0))]
-        for block, columns in self._numeric_blocks():
-            values = np.stack(columns)
-            absent = np.isnan(values)
-            filled = np.ones(len(block.lines), bool)
-            for row in np.flatnonzero(absent.all(axis=0)).tolist():  # blank rows do not count
-                filled[row] = any(column[row].strip() for column in block.columns)
-            absent &= filled
-            if absent.any():
-                first = block.lines[int(absent.any(axis=0).argmax())]
-                self._missing.add([first], int(absent.sum()))
-            parts.append(values[:, filled])
+        grid, width = self._grid, len(self._names)
+        pieces: Iterator[Block | Values] = self._blocks()
+        if isinstance(grid, Delimited) and self._numbers.is_plain:
+            pieces = grid.matrices(self._header.sample[0].line, width)
+        for piece in pieces:
+            if isinstance(piece, Block):
+                block, columns = self._convert(piece)
+                parts.append(self._count_gaps(block, np.stack(columns)))
+            else:
+                parts.append(piece.T[list(self._roles.values)])
         names = (self._names[column] for column in self._roles.values)
         return dict(zip(names, np.concatenate(parts, axis=1), strict=True))
+
+    def _count_gaps(self, block: Block, values: Values) -> Values:
+        """Count a wide block's missing values, and drop its blank rows, which are not."""
+        absent, filled = np.isnan(values), np.ones(len(block.lines), bool)
+        for row in np.flatnonzero(absent.all(axis=0)).tolist():
+            filled[row] = any(column[row].strip() for column in block.columns)
+        for column in absent:
+            self._missing.add_where(block.lines, column & filled)
+        return values[:, filled]
 
     def _blocks(self) -> Iterator[Block]:
         return self._grid.blocks(self._header.sample[0].line, len(self._names))
 
-    def _numeric_blocks(self) -> Iterator[tuple[Block, list[Values]]]:
-        labelled = self._roles.arm is None and 0 not in self._roles.values
-        for block in self._blocks():
-            if block.short_lines or (labelled and _has_summary(block.columns[0])):
-                block = self._without_asides(block)
-            try:
-                values = self._values(block)
-            except ValueError:
-                block = self._without_asides(block)
-                values = self._values(block)
-            yield block, values
+    def _convert(self, block: Block) -> tuple[Block, list[Values]]:
+        """Return the rows that are data, and their values. Asides are sought only on a sign."""
+        if block.short_lines or (self._labelled and _has_summary(block.columns[0])):
+            block = self._without_asides(block)
+        try:
+            return block, self._values(block)
+        except ValueError:
+            block = self._without_asides(block)
+            return block, self._values(block)
 
     def _values(self, block: Block) -> list[Values]:
         values = []
@@ -212,14 +232,13 @@ class _Reading:
     def _without_asides(self, block: Block) -> Block:
         """Drop comments, a code fence, repeats of the header, and a wide table's summary rows."""
         names, short = self._header.names, set(block.short_lines)
-        labelled = self._roles.arm is None and 0 not in self._roles.values
         asides = []
         for row, (line, cell) in enumerate(zip(block.lines, block.columns[0], strict=True)):
             first = tidy_name(cell)
             alone = line in short or len(names) == 1
             if (
                 (alone and first.startswith(("# ", "```")))
-                or (labelled and _has_summary([cell]))
+                or (self._labelled and _has_summary([cell]))
                 or (first == names[0] and self._repeats_header(block, row))
             ):
                 asides.append(row)
@@ -230,23 +249,19 @@ class _Reading:
         cells = [tidy_name(column[row]) for column in block.columns]
         return cells == self._header.names and any(is_word(c, self._options) for c in cells)
 
-    def _decimal(self) -> str:
-        grid, options = self._grid, self._options
-        if options.decimal is not None:
-            return options.decimal
-        if isinstance(grid, Delimited) and grid.separator == "," and not grid.has_quotes:
-            return "."  # no cell can hold a comma
+    def _find_decimal(self) -> str:
         columns = (
             (block.lines, block.columns[column])
             for block in self._blocks()
             for column in self._roles.values
         )
-        return find_decimal(columns, grid.separator, options, self._notes)
+        return find_decimal(columns, self._grid.separator, self._options, self._notes)
 
     def _explained(self, error: NotANumberError, column: int) -> ValueError:
         spell, name = self._options.spell, self._names[column]
         remedies = f"correct it, or pass {spell(missing=[error.cell[:60]])} to skip such cells"
-        if error.line == self._header.sample[0].line:
+        top = [row for row in self._header.sample[:20] if row.line == error.line]
+        if top and all(is_word(cell, self._options) for cell in top[0].cells):
             remedies += f", or {spell(header_line=error.line)} if this line names the columns"
         elif self._roles.arm is None and len(self._roles.values) > 1:
             remedies += f", or {spell(arm=name)} if this column names the arms"

@@ -31,7 +31,7 @@ class Roles:
     values: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Column:
     position: int
     heading: str
@@ -65,11 +65,14 @@ class _Column:
     def is_counter(self) -> bool:
         return len(self.numbers) >= 5 and len(self.steps) == 1 and min(self.steps) > 0
 
+    @cached_property
+    def distinct(self) -> int:
+        return len(set(self.numbers))
+
     @property
     def is_codes(self) -> bool:
         """Whether it holds a few numbers over and over, as numbered arms would."""
-        distinct = len(set(self.numbers))
-        return 2 * distinct <= len(self.numbers) and distinct <= 50
+        return 0 < self.distinct <= min(len(self.numbers) / 2, 50)
 
     def is_called(self, pattern: re.Pattern[str]) -> bool:
         return bool(pattern.fullmatch(self.heading.casefold()))
@@ -149,20 +152,17 @@ def _is_bookkeeping(column: _Column, has_header: bool) -> bool:
         return False
     if column.is_text:
         return len(set(column.words)) == len(column.words)
+    if column.heading.casefold() in ("", "unnamed: 0"):  # pandas' index, in whatever order
+        return bool(column.steps)
     return bool(column.steps) and min(column.steps) >= 0 and max(column.steps) > 0
 
 
 def _arm_column(columns: list[_Column], value: _Column | None, options: Options) -> _Column | None:
     named = [column for column in columns if column.is_called(_ARM)]
-    # Two arms of a wide table may well be called "control" and "treatment".
-    plausible = [
-        column
-        for column in named
-        if column.is_text or column.heading.casefold() == "arm" or not column.numbers
-    ]
+    plausible = [column for column in named if _may_name_arms(column, columns)]
     candidates = plausible or [column for column in columns if column.is_text]
     if value is not None:
-        candidates = candidates or named or [column for column in columns if column.numbers]
+        candidates = candidates or named or [column for column in columns if column.is_codes]
     if len(candidates) > 1:
         wide = f", or {options.spell(wide=True)} if each column of numbers is an arm"
         raise ValueError(
@@ -170,6 +170,16 @@ def _arm_column(columns: list[_Column], value: _Column | None, options: Options)
             f"choose one, as in {options.spell(arm=candidates[0].name)}{'' if value else wide}"
         )
     return candidates[0] if candidates else None
+
+
+def _may_name_arms(column: _Column, columns: list[_Column]) -> bool:
+    """The heading is not enough: a wide table's arms may be called "control" and "treatment"."""
+    heading = column.heading.casefold()
+    if column.is_text or not column.numbers or heading == "arm":
+        return True
+    if heading == "treatment" or not column.is_codes:
+        return False
+    return not any(other.heading.casefold() in ("control", "baseline") for other in columns)
 
 
 def _value_column(arm: _Column, numeric: list[_Column], options: Options) -> _Column:
@@ -189,18 +199,18 @@ def _refuse_doubtful_wide(columns: list[_Column], options: Options) -> None:
     if len(columns) < 2:
         return
     all_counters = all(column.is_counter for column in columns)
-    all_codes = all(column.is_codes for column in columns)
+    most_distinct = max(column.distinct for column in columns)
+    has_header = any(column.heading for column in columns)
     for column in columns:
-        others = [other.name for other in columns if other is not column]
-        if column.is_codes and (not all_codes or column.is_called(_ARM)):
-            likely = others[-1]
-            remedy = f"{options.spell(arm=column.name, value=likely)} if it names the arms"
+        others = [other.name for other in columns[:21] if other is not column]
+        if column.is_codes and 2 * column.distinct <= most_distinct:
+            remedy = f"{options.spell(arm=column.name, value=others[-1])} if it names the arms"
         elif (
             (column.is_counter and not all_counters)
-            or (column.heading and column.is_called(_COUNTER))
+            or (has_header and column.is_called(_COUNTER))
             or column.is_called(_CLOCK)
         ):
-            remedy = f"{options.spell(columns=others[:20])} to leave it out"
+            remedy = f"{options.spell(columns=others)} to leave it out"
         else:
             continue
         raise ValueError(

@@ -12,7 +12,7 @@ from qbandits.tables._collect import Skipped, Values
 from qbandits.tables._delimited import SEPARATORS
 from qbandits.tables._encoding import chosen_encoding, marked_encoding
 from qbandits.tables._grid import block_of, tidy_name, tidy_row
-from qbandits.tables._numbers import NotANumberError, NumberReader, is_number, is_word
+from qbandits.tables._numbers import CellError, CommaError, NotANumberError, NumberReader, is_word
 from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._roles import find_column
 
@@ -36,7 +36,7 @@ class Stream:
             )
         self._source, self._options, self._only = source, options, only
         self._notes: list[str] = []
-        self._numbers = NumberReader(options.decimal or ".", options, self._notes)
+        self._numbers = NumberReader(options.decimal, options, self._notes)
         self._missing = Skipped("missing value")
         self._headings: list[str] | None = None
         self._separator: str | None = None  # None for a number per line
@@ -56,32 +56,32 @@ class Stream:
             lines, cells = self._column(rows)
             try:
                 values = self._read(lines, cells)
-            except NotANumberError as error:
+            except CellError as error:
                 # What came before the bad line still counts.
                 good = lines.index(error.line)
                 yield self._read(lines[:good], cells[:good])
-                raise ValueError(
-                    f"{error}; pass {self._options.spell(missing=[error.cell[:60]])} to skip such "
-                    f"lines, or {self._options.spell(value='COLUMN')} to read a column of a table"
-                ) from None
+                raise ValueError(f"{error}{self._remedy(error)}") from None
             count += len(values)
             if count > _limits.VALUES:
                 raise ValueError(f"the stream is past the limit of {_limits.VALUES:,} values")
             yield values
 
     def _read(self, lines: list[int], cells: list[str]) -> Values:
-        if self._options.decimal is None and "," in "".join(cells):
-            line, cell = next(row for row in zip(lines, cells, strict=True) if "," in row[1])
-            if is_number(cell.strip()):
-                spell = self._options.spell
-                raise ValueError(
-                    f"line {line}: {quoted(cell)} has a comma; pass {spell(decimal='comma')} if "
-                    f"that is the decimal mark, or {spell(decimal='point')} if it marks thousands"
-                )
         values = self._numbers.read(lines, cells)
         absent = np.isnan(values)
         self._missing.add_where(lines, absent)
         return values[~absent]
+
+    def _remedy(self, error: CellError) -> str:
+        spell = self._options.spell
+        if isinstance(error, CommaError):
+            return (
+                f"; pass {spell(decimal='comma')} if that is the decimal mark, or "
+                f"{spell(decimal='point')} if it marks thousands"
+            )
+        if isinstance(error, NotANumberError):
+            return f"; pass {spell(missing=[error.cell[:60]])} to skip such lines"
+        return ""
 
     def _take_header(self, line: int, text: str) -> bool:
         options = self._options

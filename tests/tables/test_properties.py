@@ -1,0 +1,125 @@
+"""Seeded properties of the reader. Tiny blocks put their borders everywhere."""
+
+import contextlib
+import csv
+import gzip
+import io
+from unittest import mock
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from qbandits.tables import _delimited
+from qbandits.tables._numbers import NumberReader
+from qbandits.tables._options import Options
+from qbandits.tables._stream import Stream
+
+PIECES = [
+    *',,,;;\t|""\n\n\n\r .-#_\0\x1a\x1b\ufeff\u2028é²٣',
+    *["arm", "value", "run", "a", "b", "Total", "NA", "inf", "ms", "sep=", "# ", "```", "1e999"],
+    *["1", "2", "007", "1.5", "1,5", "1,234", "1.234", "9" * 400, "a,1\n", "b;2,5\n", "1,2\n"],
+]
+SOUP = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
+OPTIONS = st.fixed_dictionaries(
+    {},
+    optional={
+        "header_line": st.integers(0, 3),
+        "separator": st.sampled_from([",", ";", "space", ".", "é", "1"]),
+        "decimal": st.sampled_from(".,"),
+        "missing": st.lists(st.sampled_from(PIECES), max_size=2),
+        "encoding": st.sampled_from(["cp1252", "utf-16", "utf-7", "idna", "unicode_escape"]),
+    },
+)
+ROLES = st.sampled_from(
+    [{}, {}, {"wide": True}, {"arm": "1"}, {"value": "2"}, {"columns": ["a"]}, {"arm": "arm"}]
+)
+NAMES = st.sampled_from(
+    ["<script>", "=1+1", "$x$", "007", "NA", "São Paulo", 'a"b', "a,b;c", "x\ny"]
+)
+VALUES = st.floats(-1e300, 1e300) | st.integers(-9999, 9999).map(lambda n: n / 8)
+BLOCKS = st.sampled_from([1, 20, 2**15])
+
+
+def blocks_of(length):
+    return mock.patch.object(_delimited, "_BLOCK_LENGTH", length)
+
+
+def outcome(read, content, **options):
+    try:
+        return read(content, **options)
+    except ValueError as error:
+        message = str(error)
+    # Our own refusals say more than a library's would, and put no control character on a terminal.
+    assert ";" in message or any(word in message for word in ("line", "column")), message
+    assert message.replace("\n  --encoding", "").isprintable()
+    return None
+
+
+@settings(max_examples=300)
+@given(SOUP, st.just({}) | OPTIONS, ROLES, BLOCKS)
+def test_any_text_gives_finite_arms_or_a_message(read, text, options, roles, length):
+    with blocks_of(length):
+        result = outcome(read, text, **options, **roles)
+    if result:
+        assert all(arm and np.isfinite(arm).all() for arm in result[0].values())
+
+
+@given(st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b", b"PK\x03\x04"]), st.binary(), st.booleans())
+def test_any_bytes_give_arms_or_a_message(read, start, data, packed):
+    result = outcome(read, gzip.compress(start + data) if packed else start + data)
+    assert result is None or result[0]
+
+
+@settings(max_examples=200)
+@given(SOUP, st.sampled_from([None, "a", "2"]))
+def test_any_stream_gives_finite_values_or_a_message(text, value):
+    with contextlib.suppress(ValueError):
+        for values in Stream(io.BytesIO(text.encode()), Options(value=value), None):
+            assert np.isfinite(values).all()
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["arm,value\na,1\n", "a,b\n1,2\n"]), SOUP, BLOCKS)
+def test_the_fast_splitters_agree_with_the_csv_module(read, start, soup, length):
+    options = {"header_line": 1, "separator": ",", "wide": start.startswith("a,")}
+    with blocks_of(length):
+        fast = outcome(read, start + soup, **options)
+    with (
+        mock.patch.object(_delimited.Delimited, "_split_plain", return_value=None),
+        mock.patch.object(_delimited, "_plain_numbers", return_value=None),
+    ):
+        assert outcome(read, start + soup, **options) == fast
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from([*"0123456789.,-+e_ \n", "nan", "inf"]), max_size=6).map("".join),
+    st.sampled_from(".,"),
+)
+def test_the_fast_conversion_agrees_with_the_grammar(cell, mark):
+    reader = NumberReader(mark, Options(), [])
+    fast = reader._read_plain([cell])
+    if fast is not None:
+        np.testing.assert_array_equal(fast, [reader._read_cell(1, cell)])
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.tuples(NAMES, VALUES), min_size=1, max_size=30),
+    st.sampled_from(",;\t"),
+    st.sampled_from(".,"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    BLOCKS,
+)
+def test_what_was_written_is_read_back_exactly(read, rows, separator, mark, quoting, codec, length):
+    rows = [*rows, ("last", 0.5)]  # settles the decimal mark
+    text, arms = io.StringIO(), {}
+    writer = csv.writer(text, delimiter=separator, quoting=quoting)
+    writer.writerow(["Arm", "Value"])
+    for name, value in rows:
+        writer.writerow([name, repr(value).replace(".", mark)])
+        arms.setdefault(name, []).append(value)
+    with blocks_of(length):
+        assert read(text.getvalue().encode(codec)) == (arms, "")

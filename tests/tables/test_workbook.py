@@ -1,0 +1,74 @@
+import datetime
+import io
+import random
+import zipfile
+
+import openpyxl
+import pytest
+
+ROWS = [["Latencies"], [], ["Arm", "ms"], ["=1+1", 1.234], [7, 2], ["NA", None], ["NA", "3.5"]]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        if rows is ROWS:
+            sheet["A4"].data_type = "s"  # typed as text, not as a formula
+            sheet["A5"].number_format = "000"
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def rewritten(data, change):
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)))
+    return out.getvalue()
+
+
+def test_a_sheet_reads_as_it_is_shown(read):
+    arms, notes = read(workbook(Data=ROWS))
+    assert arms == {"=1+1": [1.234], "007": [2], "NA": [3.5]}
+    assert "1 missing value, on line 6" in notes
+
+
+def test_rows_past_the_declared_size_are_read(read):
+    data = workbook(Data=ROWS)
+    understated = rewritten(data, lambda xml: xml.replace(b'"A1:B7"', b'"A1:B4"'))
+    assert b"A1:B4" in understated
+    assert read(understated) == read(data)
+
+
+def test_several_sheets_need_a_choice(read):
+    data = workbook(Data=ROWS, Other=[["a", "b"], [1, 2]])
+    with pytest.raises(ValueError, match=r"'Data', 'Other' all hold data.*--sheet Data"):
+        read(data)
+    with pytest.raises(ValueError, match="no sheet 'x'"):
+        read(data, sheet="x")
+    assert read(data, sheet="other")[0] == {"a": [1], "b": [2]}
+
+
+@pytest.mark.parametrize("cell", ["2,5", datetime.date(2024, 5, 1), True])
+def test_cells_that_excel_did_not_take_as_numbers_are_refused(read, cell):
+    with pytest.raises(ValueError, match="line 3"):
+        read(workbook(Data=[["arm", "v"], ["a", 1.234], ["b", cell], ["b", 4]]))
+
+
+def test_a_damaged_workbook_gives_a_message(read):
+    rng, data, refused = random.Random(0), workbook(Data=ROWS), 0
+
+    def damage(xml):
+        at = rng.randrange(len(xml))
+        return xml[:at] + rng.choice([b"", b"9", b"<", b"x"]) + xml[at + 1 :]
+
+    for _ in range(40):
+        try:
+            read(rewritten(data, lambda xml: damage(xml) if rng.random() < 0.3 else xml))
+        except ValueError:
+            refused += 1
+    assert refused > 10
+    with pytest.raises(ValueError, match="damaged"):
+        read(data[:-100])
