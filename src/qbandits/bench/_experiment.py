@@ -16,6 +16,8 @@ from qbandits.bench._suite import Problem, Suite
 from qbandits.engine._policy import bandit_of
 from qbandits.engine._run import TRANSPARENT_WRAPPERS
 from qbandits.envs import Truth
+from qbandits.envs.complexity import qlucb_bound
+from qbandits.envs.lower_bound import lower_bound
 
 _LIBRARIES = ("qbandits", "numpy", "scipy", "gymnasium", "numba")
 # The reference figures cost the square of the number of distinct arms.
@@ -96,6 +98,12 @@ def _setting(problem: Problem) -> dict[str, Any]:
 
 def _facts(truth: Truth) -> dict[str, Any]:
     facts: dict[str, Any] = {"correct": list(truth.correct)}
+    if len(set(truth.distributions)) <= _MOST_ARMS_FOR_REFERENCES:
+        bound = lower_bound(truth)
+        facts["lower_bound"] = bound.pulls
+        facts["lower_bound_holds"] = bound.holds
+        facts["allocation"] = list(bound.allocation)
+        facts["qlucb_bound"] = qlucb_bound(truth)
     return {key: "inf" if value == math.inf else value for key, value in facts.items()}
 
 
