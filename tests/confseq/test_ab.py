@@ -217,6 +217,7 @@ def test_arms_without_a_common_order(call):
     "options",
     [
         {"quantile": 95},
+        {"quantile": 1e-17},
         {"alternative": "lower"},
         {"alpha_opt": 0},
         {"t_opt": 0},
@@ -237,5 +238,7 @@ def test_control_against_treatments():
     assert result == confseq.ControlResult(3 * single, {"down": 1, "up": 3 * single, "new": 1})
     lower = confseq.compare_to_control(control, treatments.values(), 0.5, alternative="greater")
     assert lower.p_value == lower.adjusted[0] < 1e-6
+    with pytest.raises(ValueError, match="treatment 'new' holds nan"):
+        confseq.compare_to_control(control, {"new": [math.nan]}, 0.5)
     with pytest.raises(ValueError, match="at least one"):
         confseq.compare_to_control(control, {}, 0.5)

@@ -1,4 +1,5 @@
 import math
+import statistics
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ def test_one_sample_equals_the_rule_on_scipys_statistic(alternative):
     gap = stats.kstest(values, "norm", alternative=alternative).statistic
     expected = level_at_which(gap, [900], alternative == "two-sided", confseq.EmpiricalLIL(50))
     assert (expected == 1) == (alternative == "greater")
-    for null in stats.norm(), stats.Normal(), stats.norm.cdf:
+    for null in stats.norm(), stats.Normal(), stats.norm.cdf, statistics.NormalDist():
         assert ks_p_value(values, null, 50, alternative) == pytest.approx(expected, rel=1e-5)
     assert ks_p_value(values, stats.norm(), 901, alternative) == 1
 

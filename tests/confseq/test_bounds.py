@@ -52,13 +52,14 @@ def test_constants_printed_in_the_appendix(bound, printed):
     np.testing.assert_allclose(bound.radius(t, 0.3, 0.05, two_sided=True), printed(t), rtol=1e-4)
 
 
-def crossing_probability(bound, p, alpha, side, horizon=3000):
+def crossing_probability(bound, p, alpha, *sides, horizon=3000):
     """The exact chance of ever missing, by following every path of the count below the quantile."""
-    ranks = confseq.RankTable(bound, p, alpha, side).upto(horizon)
+    tables = {side: confseq.RankTable(bound, p, alpha, side).upto(horizon) for side in sides}
     alive = np.ones(1)
     for n in range(1, horizon + 1):
         alive = np.convolve(alive, [1 - p, p])
-        alive[slice(ranks[n], None) if side == "upper" else slice(ranks[n])] = 0
+        for side, ranks in tables.items():
+            alive[slice(ranks[n], None) if side == "upper" else slice(ranks[n])] = 0
     return 1 - alive.sum()
 
 
@@ -73,6 +74,12 @@ def test_exact_error_probability_exposes_loose_and_broken_bounds():
     assert 0.03 < crossing_probability(confseq.BetaBinomial(10), 0.5, 0.05, "upper") <= 0.05
     for bound in FIXED_TIME:
         assert crossing_probability(bound, 0.5, 0.05, "upper") > 0.1
+
+
+def test_the_linear_bound_needs_half_of_alpha_on_each_side():
+    bound = confseq.Linear(t_opt=100)
+    assert round(crossing_probability(bound, 0.5, 0.05, "lower", "upper"), 3) == 0.088
+    assert crossing_probability(bound, 0.5, 0.025, "lower", "upper") <= 0.05
 
 
 @pytest.mark.parametrize("t_opt", [1, 32, 1000])

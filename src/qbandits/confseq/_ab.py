@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qbandits import _checks
-from qbandits.confseq._bound import check_time
+from qbandits.confseq._bound import check_level, check_time
 from qbandits.confseq._empirical import sorted_batch
 from qbandits.confseq._evidence import Evidence, Ordered, OrderedArray, OrderedStream
 from qbandits.confseq._mixture import prior_size
@@ -251,10 +251,11 @@ def compare_to_control(
     )
     if not named:
         raise ValueError("treatments is empty; give the samples of at least one treatment")
-    if iter(control) is control:  # an iterator would be spent after the first treatment
-        control = as_samples(control, "control")
+    labels = None if shift else find_labels(None, control, *named.values())
+    control = as_samples(control, "control", labels)
     adjusted = {}
-    for name, samples in named.items():
+    for name, values in named.items():
+        samples = as_samples(values, f"treatment {name!r}", labels)
         p_value = ab_p_value(control, samples, quantile, t_opt, alpha_opt, alternative, shift)
         adjusted[name] = min(len(named) * p_value, 1.0)
     return ControlResult(min(adjusted.values()), adjusted)
@@ -263,7 +264,7 @@ def compare_to_control(
 def _directions(
     quantile: float, t_opt: float, alpha: float, alternative: Alternative, shift: float
 ) -> _Directions:
-    p = _checks.probability("quantile", quantile)
+    p = check_level("quantile", quantile)
     two_sided = _checks.choice("alternative", alternative, ALTERNATIVES) == "two-sided"
     size = prior_size(check_time("t_opt", t_opt), _checks.probability("alpha", alpha), two_sided)
     shift = _checks.real("shift", shift)

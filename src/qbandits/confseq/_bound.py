@@ -79,6 +79,14 @@ def check_above(name: str, value: object, limit: float) -> None:
         raise ValueError(f"{name} must be above {limit:g}, not {value!r}")
 
 
+def check_level(name: str, value: object) -> float:
+    """Return a quantile level far enough from 0 and 1 that ``1 - level`` means something."""
+    level = _checks.probability(name, value)
+    if not 1e-15 <= level <= 1 - 1e-15:
+        raise ValueError(f"{name} must be at least 1e-15 away from 0 and from 1, not {level!r}")
+    return level
+
+
 def check_time(name: str, value: object, least: int = 1) -> float:
     """Return a parameter that is a sample size, though not necessarily a whole one."""
     size = _checks.real(name, value)

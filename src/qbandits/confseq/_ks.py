@@ -31,7 +31,7 @@ def ks_p_value(
 
     Args:
         values: The samples so far.
-        distribution: A SciPy distribution, continuous or discrete, or a function from an array of
+        distribution: A SciPy distribution, continuous or discrete, or a function from
             x to ``P(X <= x)``. It must not have been fitted to these values.
         t_opt: The first sample size at which the test may reject. Starting later gains a little.
         alternative: As in ``scipy.stats.kstest``, this speaks of the CDF: ``"greater"`` says that
@@ -155,8 +155,15 @@ def _one_side(gap: float, sizes: list[int], bound: EmpiricalLIL) -> float:
     return len(sizes) * math.exp(lil_log_error(bound.scale, low))
 
 
+def _evaluate(cdf: Callable[[Any], Any], x: Floats) -> Floats:
+    try:
+        return np.asarray(cdf(x), float)
+    except (TypeError, ValueError):  # written for one number at a time; a real error comes up again
+        return np.array([cdf(point) for point in x.tolist()], float)
+
+
 def _probabilities(cdf: Callable[[Floats], Any], x: Floats) -> Floats:
-    result = np.asarray(cdf(x), float)
+    result = _evaluate(cdf, x)
     # Written so that NaN fails. The allowance is for rounding.
     if result.shape != x.shape or not (np.diff(result, prepend=0, append=1) >= -1e-4).all():
         raise ValueError(
@@ -178,7 +185,7 @@ def _left_limits(cdf: Callable[[Floats], Any], x: Floats, at_most: Floats) -> Fl
         points = x[finite]
         gaps = np.diff(points) if len(points) > 1 else np.ones(1)
         steps = np.maximum(1e-12 * np.abs(points), 1e-7 * np.append(gaps[0], gaps)[: len(points)])
-        limits[finite] = cdf(points - steps)
+        limits[finite] = _evaluate(cdf, points - steps)
     if x[-1] == np.inf:
         limits[-1] = _probabilities(cdf, np.array([1e150]))[0]
     return limits

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qbandits import _checks
-from qbandits.confseq._bound import Bound
+from qbandits.confseq._bound import Bound, check_level
 from qbandits.confseq._fixed_quantile import BetaBinomial
 from qbandits.confseq._names import BUILTIN
 from qbandits.confseq._values import Floats, Ints
@@ -47,7 +47,7 @@ class RankTable:
         two_sided: bool = False,
     ) -> None:
         self.bound = bound
-        self.p = _checks.probability("p", p)
+        self.p = check_level("p", p)
         self.alpha = _checks.probability("alpha", alpha)
         self.side = _checks.choice("side", side, ("lower", "upper"))
         self.two_sided = _checks.flag("two_sided", two_sided)

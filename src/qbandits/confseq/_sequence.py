@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qbandits import _checks
-from qbandits.confseq._bound import Bound
+from qbandits.confseq._bound import Bound, check_level
 from qbandits.confseq._empirical import EmpiricalDistribution, sorted_batch
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
@@ -189,7 +189,7 @@ def interval_path(
 def _rank_tables(
     quantile: float, alpha: float, bound: str | Bound, side: Side
 ) -> tuple[RankTable | None, RankTable | None]:
-    quantile = _checks.probability("quantile", quantile)
+    quantile = check_level("quantile", quantile)
     both = _checks.choice("side", side, ("both", "lower", "upper")) == "both"
     bound = make_bound(bound)
     return (
