@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
-from benchmarks import bench, timeless
+from benchmarks import SUITE, bench, timeless
 from qbandits.bench import summarize
 
 # Written by the first release, from the suite beside it. Every later release must open it whole.
@@ -74,6 +74,7 @@ def test_a_folder_that_is_not_ours(stored):
 
 
 def test_summaries_against_pandas_and_scipy(suite):
+    suite.write_text(SUITE.replace("epsilon = 0.2", "epsilon = 0.05"))
     results = bench(suite, runs=30)
     table, summaries = pd.DataFrame(results), summarize(results)
     means = table.groupby(["quantile", "agent"]).pulls.mean()

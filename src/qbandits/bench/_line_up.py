@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,9 +52,11 @@ def _fingerprint(agent: Agent) -> str:
     kind = type(agent)
     options = ", ".join(
         f"{name}={text}"
-        for name in inspect.signature(kind).parameters
+        for name, parameter in inspect.signature(kind).parameters.items()
         if name in getattr(agent, "__dict__", ())
-        and " at 0x" not in (text := repr(getattr(agent, name)))
+        # Without defaults, so that a release can add an option; without memory addresses.
+        and (text := re.sub(" at 0x[0-9a-fA-F]+", "", repr(getattr(agent, name))))
+        != repr(parameter.default)
     )
     text = f"{kind.__name__}({options})"
     if kind.__module__.startswith("qbandits."):

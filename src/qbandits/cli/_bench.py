@@ -134,7 +134,9 @@ def _heading(problem: "ProblemRecord") -> Iterator[str]:
         f"{goal.quantile:g} quantile of {len(problem.arms):,} arms, "
         f"epsilon {goal.epsilon:g}, delta {goal.delta:g}"
     )
-    if problem.lower_bound is not None and problem.qlucb_bound is not None:
+    if problem.lower_bound == math.inf:
+        yield "no agent can keep the guarantee here and stop: the best arms are equal"
+    elif problem.lower_bound is not None and problem.qlucb_bound is not None:
         kind = "lower bound" if problem.lower_bound_holds else "lower bound as delta goes to 0"
         yield (
             f"{kind}: {problem.lower_bound:,.0f} pulls; "
