@@ -47,7 +47,9 @@ def execute(args: argparse.Namespace) -> int:
 
 def _describe(answer: Best, value: str | None) -> str:
     goal, arms = answer.goal, answer.arms
-    status = dict.fromkeys(answer.in_race, "in the race" if answer.best is None else "close")
+    status = dict.fromkeys(
+        answer.in_race, "in the race" if answer.best is None else "not ruled out"
+    )
     if answer.best is not None:
         status[answer.best] = "winner"
     of_value = f" of {printable(value)}" if value else ""

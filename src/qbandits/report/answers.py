@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from qbandits._text import printable
 from qbandits.analysis import Best, Comparison, Estimate, Interval
@@ -132,6 +132,8 @@ def _set_limits(axes: Axes, figures: Sequence[float], *, allow_log: bool) -> Non
     finite = [x for x in figures if math.isfinite(x)] or [0.0]
     if allow_log and 1e-100 < 30 * min(finite) < max(finite) < 1e100:
         axes.set_xscale("log")
+        if max(finite) < 1000 * min(finite):
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.set_xlim(min(finite) / 1.3, max(finite) * 1.3)
     else:
