@@ -166,7 +166,7 @@ def test_skipped_values_are_announced():
         ({"a": [1], "b": ["2"]}, {}, TypeError, "arm 'b' holds '2'"),
         ({"a": [1], "b": 2}, {}, TypeError, "sequence of numbers"),
         ({"a": [1], "b": [[1], [2, 3]]}, {}, ValueError, "one-dimensional"),
-        ({"a": [1], "b": [1, math.inf]}, {}, ValueError, "inf at position 1"),
+        ({"a": [1], "b": [1, 1e301]}, {}, ValueError, "301 at position 1"),
         ({1: [1], "1": [2]}, {}, ValueError, "same name"),
         ({"a": [1], "b": [2]}, {"arm": "a"}, ValueError, "DataFrame"),
         ({"a": [1], "b": [2]}, {"t_opt": 0}, ValueError, "t_opt"),

@@ -14,7 +14,7 @@ def test_interval_is_the_confidence_sequence(n, level):
     sequence.update(values)
     answer = interval(values, level, delta=0.1, t_opt=200)
     assert (answer.lower, answer.upper) == sequence.interval()
-    assert answer.bounded == (n >= answer.rows_needed)
+    assert np.isfinite(answer.upper - answer.lower) == (n >= answer.rows_needed)
 
 
 def test_history_is_the_interval_of_each_prefix():

@@ -126,13 +126,34 @@ def test_control_characters_never_reach_the_terminal(run, tmp_path):
     assert set(strict_json(run("best", path, "-q", "p50", "--json").out)["arms"]) == set(names)
 
 
-@pytest.mark.parametrize("values", [[0], [0] * 50, [1e-300, 1e300], [-1e300, 1e300, 5e-324]])
+@pytest.mark.parametrize(
+    "values",
+    [[0], [0] * 50, [1e-300, 1e300], [-1e300, 1e300, 5e-324], [np.inf] * 50, [-np.inf, np.inf]],
+)
 def test_degenerate_values_print_and_plot(run, tmp_path, values):
     path = write(tmp_path / "t.csv", {"a": values, "b": values})
     for command in (["best"], ["ab"], ["interval", "--only", "a"]):
         (plot := tmp_path / "p.svg").unlink(missing_ok=True)
         assert not run(*command, path, "-q", "p50", "--plot", plot).err
         assert plot.stat().st_size
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_time_outs_count_as_the_worst_values(run, tmp_path, wide):
+    rng = np.random.default_rng(0)
+    arms = {
+        "flaky": np.where(rng.random(900) < 0.2, np.inf, rng.random(900)),
+        "slow": rng.uniform(5, 6, 900),
+    }
+    path = write(tmp_path / "t.csv", {name: arms[name].tolist() for name in arms}, wide)
+    plot = "--plot", tmp_path / "p.png"
+    answer = strict_json(run("best", path, "-q", "p95", "--minimize", "--json", *plot).out)
+    assert (answer["best"], answer["too_few"]) == ("slow", [])
+    assert answer["arms"]["flaky"] == {"n": 900, "estimate": None, "lower": None, "upper": None}
+    assert (
+        strict_json(run("best", path, "-q", "p50", "--minimize", "--json").out)["best"] == "flaky"
+    )
+    assert strict_json(run("ab", path, "-q", "p95", "--json", *plot).out)["higher"] == "flaky"
 
 
 def test_ab_says_which_is_higher_or_that_nothing_is_shown(run):

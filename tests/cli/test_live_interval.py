@@ -58,7 +58,8 @@ def test_each_line_is_the_interval_so_far(follow, data, flags):
 
 
 @pytest.mark.parametrize(
-    ("line", "remedy"), [("oops", "--missing oops"), ("1,5", "--decimal comma"), ("inf", "timeout")]
+    ("line", "remedy"),
+    [("oops", "--missing oops"), ("1,5", "--decimal comma"), ("1e301", "timeout")],
 )
 def test_a_bad_line_loses_nothing_before_it(follow, line, remedy):
     answers, err = follow(f"{LINES}NA\n{line}\n5\n", status=2)

@@ -58,11 +58,11 @@ def outcome(read, content, **options):
 
 @settings(max_examples=300)
 @given(SOUP, st.just({}) | OPTIONS, ROLES, BLOCKS)
-def test_any_text_gives_finite_arms_or_a_message(read, text, options, roles, length):
+def test_any_text_gives_arms_or_a_message(read, text, options, roles, length):
     with blocks_of(length):
         result = outcome(read, text, **options, **roles)
     if result:
-        assert all(arm and np.isfinite(arm).all() for arm in result[0].values())
+        assert all(arm and not np.isnan(arm).any() for arm in result[0].values())
 
 
 @given(st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b", b"PK\x03\x04"]), st.binary(), st.booleans())
@@ -73,10 +73,10 @@ def test_any_bytes_give_arms_or_a_message(read, start, data, packed):
 
 @settings(max_examples=200)
 @given(SOUP, st.sampled_from([None, "a", "2"]))
-def test_any_stream_gives_finite_values_or_a_message(text, value):
+def test_any_stream_gives_values_or_a_message(text, value):
     with contextlib.suppress(ValueError):
         for values in Stream(io.BytesIO(text.encode()), Options(value=value), None):
-            assert np.isfinite(values).all()
+            assert not np.isnan(values).any()
 
 
 @settings(max_examples=300)

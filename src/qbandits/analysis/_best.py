@@ -147,14 +147,15 @@ def best_of(table: Table, goal: Goal, t_opt: float) -> Best:
     at_most = np.minimum(rule.upper(mirrored, levels.lo), upper)
     winners = np.flatnonzero(in_race & (at_least >= _highest_of_the_others(at_most)))
     wanted = [] if winners.size else [names[k] for k in _contenders(in_race, at_least, at_most)]
+    rows_needed = shown.rows_needed(goal.quantile)
     return Best(
         best=names[winners[0]] if winners.size else None,
         outright=bool(winners.size and in_race.sum() == 1),
         arms=arms,
         in_race=tuple(names[k] for k in np.flatnonzero(in_race)),
         sample_next=tuple(sorted(wanted, key=lambda name: arms[name].n)),
-        too_few=tuple(name for name in names if not arms[name].bounded),
-        rows_needed=shown.rows_needed(goal.quantile),
+        too_few=tuple(name for name in names if arms[name].n < rows_needed),
+        rows_needed=rows_needed,
         goal=goal,
         notes=table.notes,
         warnings=warnings,

@@ -144,7 +144,7 @@ def compare_of(
         lower=lower,
         upper=upper,
         arms=arms,
-        too_few=tuple(name for name in pair if not arms[name].bounded),
+        too_few=tuple(name for name in pair if arms[name].n < bounds.rows_needed(level)),
         rows_needed=bounds.rows_needed(level),
         quantile=level,
         delta=delta,

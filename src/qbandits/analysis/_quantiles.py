@@ -32,11 +32,6 @@ class Estimate:
     lower: float
     upper: float
 
-    @property
-    def bounded(self) -> bool:
-        """Whether there are enough samples for both bounds."""
-        return math.isfinite(self.lower) and math.isfinite(self.upper)
-
     def to_dict(self) -> dict[str, Any]:
         """Return the fields for JSON, with None for an unbounded end."""
         return {
@@ -102,7 +97,10 @@ def sample_quantile(ordered: Floats, level: float) -> float:
     if not len(ordered):
         return math.nan
     below, fraction = divmod((len(ordered) - 1) * level, 1)
-    return float(np.quantile(ordered[int(below) : int(below) + 2], fraction))
+    pair = ordered[int(below) : int(below) + (2 if fraction else 1)]
+    for infinite in pair[np.isinf(pair)]:  # where NumPy would give NaN
+        return float(infinite)
+    return float(np.quantile(pair, fraction))
 
 
 def finite(number: float) -> float | None:

@@ -131,6 +131,6 @@ def _describe(answer: Interval) -> str:
         f"{level_name(answer.quantile)} of {name}: {_figures(answer)} with "
         f"{confidence(answer.delta)} confidence ({counted(answer.n, 'row')})."
     )
-    if not answer.bounded:
+    if answer.n < answer.rows_needed:
         text += "\n" + _answers.too_few_rows(name, answer.quantile, answer.rows_needed)
     return text

@@ -74,7 +74,7 @@ def plot_interval(answer: Interval, history: Sequence[Estimate]) -> Figure:
     ).T
     # The first bounds are extreme samples, which would flatten the rest of the picture.
     late = np.concatenate([series[len(rows) // 2 :] for series in (estimates, lower, upper)])
-    low, high = _padded(late[np.isfinite(late)].tolist(), 0.25)
+    low, high = _padded(late[np.isfinite(late)].tolist() or [0.0], 0.25)
     band = np.clip([lower, upper], low, high)
     axes.fill_between(rows, *band, color=_RACING, alpha=0.2, linewidth=0, label="bounds")
     axes.plot(rows, estimates, color=_RACING, label="estimate", marker="o", markevery=[-1])
@@ -121,10 +121,11 @@ def _draw_bar(
 ) -> None:
     """An unbounded end runs to the edge, and ends in an arrow."""
     left, right = axes.get_xlim()
-    ends = max(lower, left), min(upper, right)
+    ends = np.clip((lower, upper), left, right)
     axes.plot(ends, (row, row), color=colour, linewidth=2, solid_capstyle="butt")
-    for end, bound, arrow in zip(ends, (lower, upper), "<>", strict=True):
-        axes.plot(end, row, "|" if math.isfinite(bound) else arrow, color=colour, clip_on=False)
+    for end, bound in zip(ends, (lower, upper), strict=True):
+        marker = {-math.inf: "<", math.inf: ">"}.get(bound, "|")
+        axes.plot(end, row, marker, color=colour, clip_on=False)
     axes.plot(estimate, row, "o", color=colour, markersize=5)
 
 

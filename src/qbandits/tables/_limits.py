@@ -1,5 +1,8 @@
 """What the reader refuses, so that a wrong or hostile file cannot exhaust the machine."""
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 BYTES = 2**30  # after decompression
 WORKBOOK_BYTES = 2**28  # after decompression; XML is some thirty times slower to read than CSV
 LINE_LENGTH = 2**20
@@ -7,3 +10,9 @@ VALUES = 50_000_000
 ARMS = 10_000
 # Beyond this, the difference of two values could overflow.
 MAGNITUDE = 1e300
+
+
+def too_large(values: ArrayLike) -> NDArray[np.bool_]:
+    """Which values are finite yet beyond `MAGNITUDE`. Infinity is valid: it records a time-out."""
+    size = np.abs(np.asarray(values, np.float64))
+    return (size > MAGNITUDE) & (size < np.inf)

@@ -51,7 +51,7 @@ def _from_frame(
     headings = [tidy_name(str(heading)) for heading in frame.columns]
     head = frame.iloc[:HEAD_ROWS]
     cells = head.astype(object).where(head.notna(), "").itertuples(index=False, name=None)
-    sample = [Row(line, list(map(_cell_text, row))) for line, row in enumerate(cells, 1)]
+    sample = [Row(line, list(map(str, row))) for line, row in enumerate(cells, 1)]
     roles = choose_roles(headings, sample, options, notes)
     columns = {
         headings[i]: _floats(f"column {quoted(headings[i])}", frame.iloc[:, i])
@@ -72,11 +72,6 @@ def _from_frame(
     return _collect.split_by_arm(coder.names, codes[named], values[named]), value
 
 
-def _cell_text(cell: object) -> str:
-    # A timeout recorded as inf must not make its column look like names.
-    return "1e999" if isinstance(cell, float) and np.isinf(cell) else str(cell)
-
-
 def _floats(what: str, samples: Any) -> Values:
     """Return numbers as floats, with NaN for the missing ones."""
     if isinstance(samples, str | bytes | Mapping | set) or not isinstance(samples, Iterable):
@@ -94,11 +89,10 @@ def _floats(what: str, samples: Any) -> Values:
         values = np.array([_float(what, sample) for sample in listed], np.float64)
     if isinstance(samples, np.ma.MaskedArray):
         values[np.ma.getmaskarray(samples)] = np.nan
-    for position in np.flatnonzero(np.abs(values) > _limits.MAGNITUDE)[:1]:
+    for position in np.flatnonzero(_limits.too_large(values))[:1]:
         raise ValueError(
-            f"{what} holds {values[position]} at position {position}, which is infinite or beyond "
-            f"{_limits.MAGNITUDE:g}; for a timeout use any number beyond all the others, since "
-            "only the order counts"
+            f"{what} holds {values[position]} at position {position}, which is beyond "
+            f"{_limits.MAGNITUDE:g}; for a timeout use inf"
         )
     return values
 

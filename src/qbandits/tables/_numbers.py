@@ -23,7 +23,8 @@ _OTHER = {".": ",", ",": "."}
 def _grammar(mark: str) -> re.Pattern[str]:
     group = f"[{_OTHER[mark]}{_SPACES}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
-    return re.compile(rf"[-+\u2212]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+    finite = rf"(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+\u2212]?(?:{finite}|(?ai:inf|infinity))")
 
 
 _GRAMMARS = {mark: _grammar(mark) for mark in ".,"}
@@ -145,7 +146,7 @@ class NumberReader:
                 values = np.fromiter(attempt, np.float64, len(cells))  # calls float on each
             except ValueError:
                 continue
-            return None if (np.abs(values) > _limits.MAGNITUDE).any() else values
+            return None if _limits.too_large(values).any() else values
         return None
 
     def _read_cell(self, line: int, cell: str) -> float:
@@ -156,7 +157,7 @@ class NumberReader:
         if self._assumed and "," in text and is_number(text):
             raise CommaError(line, text, "has a comma")
         number = self._parse(text)
-        if number is None or abs(number) > _limits.MAGNITUDE:
+        if number is None or _limits.MAGNITUDE < abs(number) < math.inf:
             raise self._refusal(line, text, too_large=number is not None)
         if self._explain_thousands and _OTHER[self._decimal] in text and DOUBTFUL.fullmatch(text):
             self._explain_thousands = False
@@ -172,12 +173,11 @@ class NumberReader:
         return float(text.translate(_TO_PYTHON[self._decimal]))
 
     def _refusal(self, line: int, text: str, *, too_large: bool) -> CellError:
-        if too_large or text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        if too_large:
             return CellError(
                 line,
                 text,
-                f"is infinite or beyond {_limits.MAGNITUDE:g}; for a "
-                "timeout write any number beyond all the others, since only the order counts, or "
+                f"is beyond {_limits.MAGNITUDE:g}; for a timeout write inf, or "
                 f"pass {self._options.spell(missing=[text[:60]])} to skip such values",
             )
         if is_number(text):
