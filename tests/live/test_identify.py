@@ -205,12 +205,13 @@ def drifting_run(seed, shifts, drift, **options):
     return qb.identify(arms, qb.Goal(0.5, 0.1), seed=seed, progress=False, **options).arm, calls
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_default_agent_interleaves_finely(seed):
-    _, calls = drifting_run(seed, [0, 0, 0], drift=0)
-    stretches = [len(list(stretch)) for _, stretch in itertools.groupby(calls)]
-    assert np.mean(stretches) <= 0.02 * len(calls)
-    assert max(stretches) <= 0.1 * len(calls)
+def test_the_default_agent_interleaves_finely():
+    shares = []  # of its run, for each unbroken stretch of calls to one arm
+    for seed in range(10):
+        _, calls = drifting_run(seed, [0, 0, 0], drift=0)
+        shares += [len(list(stretch)) / len(calls) for _, stretch in itertools.groupby(calls)]
+    assert np.mean(shares) <= 0.02
+    assert max(shares) <= 0.1
 
 
 @pytest.mark.parametrize("drift", [2e-4, -2e-4])

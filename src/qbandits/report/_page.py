@@ -97,9 +97,11 @@ def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple
     )
     yield "Allocation", plots(_charts.allocations(study), text)
     text = (
-        "Mean pulls come with their standard error, and the paired ratio and the error rate with "
-        f"their 95% intervals. The ratio is to {first}. Seconds are the mean for one run."
+        "Mean pulls come with their standard error, and brackets hold 95% intervals. Seconds are "
+        "the mean for one run."
     )
+    if len(study.active) > 1:
+        text += f" The paired ratio is to {first}."
     problems = [_tables.problem(study, case) for case in study.cases]
     yield "Problems", [tag("p", text), *problems] if study.active else problems
 
