@@ -27,9 +27,7 @@ def state(tmp_path):
 
 
 def opened(state, **options):
-    return qb.Search(
-        **{"arms": ["a", "b"], "goal": GOAL, "agent": "qlucb", **options}, state=state
-    )
+    return qb.Search(**{"arms": ["a", "b"], "goal": GOAL, "agent": "qlucb", **options}, state=state)
 
 
 def held(search):
