@@ -79,11 +79,11 @@ def test_a_changed_agent_is_refused_unless_it_only_ever_failed(suite, out):
     agents.write_text(working)
     assert {row.status for row in bench(suite, out)} == {"decided"}
     agents.write_text(working.replace("samples.mean()", "samples.max()"))
-    with pytest.raises(ValueError, match=r"agent 'agents.py:Quick' was Quick\(\), source"):
+    with pytest.raises(ValueError, match=r"agent 'agents.py:Quick' was Quick, source"):
         bench(suite, out)
 
     bench(suite, out, runs=1, agents={"mine": qb.QLUCB("dkw")})
-    with pytest.raises(ValueError, match=r"was QLUCB\(bound='dkw'"):
+    with pytest.raises(ValueError, match="was qlucb:bound=dkw, and is now qlucb"):
         bench(suite, out, runs=1, agents={"mine": qb.QLUCB()})
 
 

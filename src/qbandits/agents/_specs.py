@@ -48,6 +48,23 @@ def make_agent(spec: str) -> Agent:
         raise ValueError(f"cannot make the agent {spec!r}: {error}") from error
 
 
+def spec_of(agent: Agent) -> str:
+    """Write an agent as a spec, by which stored work recognises it.
+
+    Defaults are left out, so that a release may add options.
+    """
+    kind = type(agent)
+    built_in = {(f"qbandits.agents.{module}", cls): key for key, (module, cls) in _BUILT_IN.items()}
+    name = built_in.get((kind.__module__, kind.__name__), kind.__name__)
+    options = []
+    for key, parameter in inspect.signature(kind).parameters.items():
+        value = getattr(agent, key, parameter.default)
+        if repr(value) != repr(parameter.default):
+            text = value if isinstance(value, str) else re.sub(r" at 0x\w+", "", repr(value))
+            options.append(f"{key}={text}")
+    return f"{name}:{','.join(options)}" if options else name
+
+
 def _find(spec: str) -> tuple[type[Agent], str]:
     """Return the class that a spec names, and the text of its options."""
     name, _, rest = spec.partition(":")

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 import cloudpickle
 
 from qbandits.agents import Agent
+from qbandits.agents._specs import spec_of
 from qbandits.bench._suite import LineUp, check_label
 from qbandits.engine._driver import as_agent
 
@@ -49,16 +49,7 @@ def pack(what: str, value: object) -> bytes:
 
 
 def _fingerprint(agent: Agent) -> str:
-    kind = type(agent)
-    options = ", ".join(
-        f"{name}={text}"
-        for name, parameter in inspect.signature(kind).parameters.items()
-        if name in getattr(agent, "__dict__", ())
-        # Without defaults, so that a release can add an option; without memory addresses.
-        and (text := re.sub(" at 0x[0-9a-fA-F]+", "", repr(getattr(agent, name))))
-        != repr(parameter.default)
-    )
-    text = f"{kind.__name__}({options})"
+    kind, text = type(agent), spec_of(agent)
     if kind.__module__.startswith("qbandits."):
         return text
     try:

@@ -53,7 +53,7 @@ def summarize(results: Results) -> list[Summary]:
         for agent, rows in agents.items():
             runs, errors = len(pulls[agent]), sum(row.correct is False for row in rows)
             mean, standard_error = _mean_and_error(pulls[agent])
-            low, high = _error_interval(errors, runs if problem.correct else 0)
+            low, high = error_interval(errors, runs if problem.correct else 0)
             summaries.append(
                 Summary(
                     problem=problem.name,
@@ -83,7 +83,8 @@ def _ratio(pulls: float, reference: float | None) -> float:
     return pulls / reference if reference and math.isfinite(reference) else math.nan
 
 
-def _error_interval(errors: int, runs: int) -> tuple[float, float]:
+def error_interval(errors: int, runs: int) -> tuple[float, float]:
+    """Return the exact (Clopper-Pearson) 95% interval of a rate."""
     if not runs:
         return math.nan, math.nan
     low = special.betaincinv(errors, runs - errors + 1, 0.025) if errors else 0.0

@@ -1,7 +1,5 @@
 """What must stay the same when a search is continued."""
 
-import inspect
-import re
 import secrets
 import warnings
 from collections.abc import Sequence
@@ -9,7 +7,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from qbandits import __version__
-from qbandits.agents import BUILT_IN_AGENTS, Agent
+from qbandits.agents import Agent
+from qbandits.agents._specs import spec_of
 from qbandits.goal import Goal
 
 
@@ -27,7 +26,7 @@ class Settings:
     def new(cls, arms: Sequence[str], goal: Goal, agent: Agent, seed: int | None) -> "Settings":
         """Settle a search's settings. A seed that is drawn has 48 bits, which any JSON keeps."""
         seed = secrets.randbits(48) if seed is None else seed
-        return cls(tuple(arms), goal, _describe(agent), seed, __version__)
+        return cls(tuple(arms), goal, spec_of(agent), seed, __version__)
 
     def check_continued_by(self, wanted: "Settings", path: Path) -> None:
         """Refuse other settings, which would be chosen after a look at the samples."""
@@ -53,18 +52,3 @@ class Settings:
             "agent": self.agent,
             "seed": self.seed,
         }
-
-
-def _describe(agent: Agent) -> str:
-    """Write an agent as a spec. Defaults are left out, so that a release may add options."""
-    kind = type(agent)
-    name = kind.__module__.removeprefix("qbandits.agents.").replace("_", "-")
-    if not (kind.__module__.startswith("qbandits.") and name in BUILT_IN_AGENTS):
-        name = kind.__name__
-    options = []
-    for key, parameter in inspect.signature(kind).parameters.items():
-        value = getattr(agent, key, parameter.default)
-        if repr(value) != repr(parameter.default):
-            text = value if isinstance(value, str) else re.sub(r" at 0x\w+", "", repr(value))
-            options.append(f"{key}={text}")
-    return f"{name}:{','.join(options)}" if options else name

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from qbandits.bench._summary import _error_interval
+from qbandits.bench._summary import error_interval
 from qbandits.report._chart import Chart, Mark, Unit
 from qbandits.report._study import Case, Group, Study
 
@@ -72,7 +72,7 @@ def errors(study: Study) -> Iterator[Chart]:
 
     def rate(agent: str, cases: Sequence[Case]) -> Mark | None:
         wrong, runs = study.errors(agent, cases)
-        return Mark(wrong / runs, _error_interval(wrong, runs)) if runs else None
+        return Mark(wrong / runs, error_interval(wrong, runs)) if runs else None
 
     for delta, cases in study.by_delta().items():
         agents = [agent for agent in study.active if rate(agent, cases)]
