@@ -174,6 +174,16 @@ def test_rounding_does_not_refute_a_true_shift():
     assert ab_p_value([0.1] * 5000, [0.3] * 5000, 0.5, shift=0.2000001) < 1e-100
 
 
+@pytest.mark.parametrize(
+    ("a", "b", "truth", "width"),
+    [(0.1, 0.3, 0.2, 1e-15), (0.6, 0.8, 0.2, 1e-15), (2**60 + 127, 2**60 + 129, 2, 512)],
+)
+def test_rounding_does_not_put_a_true_difference_outside_the_interval(a, b, truth, width):
+    assert float(b) - float(a) != truth
+    lower, upper = difference_interval([a] * 500, [b] * 500, 0.5)
+    assert lower <= truth <= upper <= lower + width
+
+
 def test_values_need_only_an_order():
     a, b = np.random.default_rng(0).integers([[0], [1]], [[4], [5]], (2, 300))
     expected = ab_p_value(a, b, 0.6)

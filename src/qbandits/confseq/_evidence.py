@@ -10,6 +10,7 @@ mixture, and the two-sided statistic is then the larger of the two directions' e
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -122,10 +123,12 @@ class Evidence:
         high_ranks = len(high) - above[passing > 0]
         if low_ranks.max() > len(low) or high_ranks.min() < 1:
             return -math.inf
+        highs, lows = high.at(high_ranks).astype(float), low.at(low_ranks).astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
-            shifts = high.at(high_ranks).astype(float) - low.at(low_ranks).astype(float)
-        # Two equal infinities are tied at every shift.
-        return -math.inf if np.isnan(shifts).any() else float(shifts.min())
+            shifts = highs - lows
+        if np.isnan(shifts).any():  # two equal infinities are tied at every shift
+            return -math.inf
+        return _least_difference(float(highs[shifts.argmin()]), float(lows[shifts.argmin()]))
 
     def at_witness(self, low: OrderedStream, high: OrderedStream, witness: Any) -> float:
         """Return an upper bound on the least evidence, in microseconds."""
@@ -201,6 +204,20 @@ class Evidence:
         last = probes[self._term(probes, n, p) >= limit].min(initial=n)
         counts = np.arange(first, max(last, first) + 1)
         return counts, np.maximum.accumulate(self._term(counts, n, p))  # sorted despite rounding
+
+
+def _least_difference(x: float, y: float) -> float:
+    """Return ``x - y``, or less if the values were rounded to floats and that could matter.
+
+    An interval for data recorded in tenths must hold a true difference of 0.2, though in floats
+    0.3 - 0.1 is below that and 0.8 - 0.6 above.
+    """
+    if not math.isfinite(x - y):
+        return x - y
+    largest = max(abs(x), abs(y))
+    if largest > 2**53:  # whole numbers, such as times in nanoseconds, have been rounded too
+        return x - y - math.ulp(largest)
+    return min(x - y, float(Fraction(repr(x)) - Fraction(repr(y))))
 
 
 def _running_count(events: Samples) -> Ints:
