@@ -57,6 +57,11 @@ def test_a_band_of_labels():
     assert band.cdf("low") == band_of([0, 1, 2] * 500).cdf(0)
 
 
+def test_a_point_may_be_an_array_of_no_dimensions():
+    band = band_of(range(1000))
+    assert band.cdf(np.array(300)) == band.cdf(300)
+
+
 def test_band_errors():
     with pytest.raises(ValueError, match="one quantile chosen in advance"):
         DistributionBand(bound="beta-binomial")
@@ -126,6 +131,9 @@ def test_crossing_cdfs_refute_dominance_both_ways_and_show_neither():
         (stats.Binomial(n=2, p=0.5), [0, 1, 1, 2]),
         (stats.Binomial(n=2, p=0.5).cdf, [0, 1, 1, 2]),
         (lambda x: stats.randint(0, 2, loc=-1).cdf(x), [-1, 0]),
+        (stats.randint(3, 5, loc=0.1), [3.1, 4.1]),  # 4.1 - 0.1 is below 4
+        (stats.randint(1, 3, loc=1.2), [2.2, 3.2]),  # 2.2 - 1.2 is above 1
+        (lambda x: stats.randint(28, 30).cdf(100 * x), [0.28, 0.29]),
         (lambda x: (x >= 7) * 1.0, [7]),
         (lambda x: np.where(x == math.inf, 1, (x >= 0) / 2), [0, math.inf]),
     ],

@@ -81,3 +81,23 @@ def test_no_data(name):
 def test_nan(name):
     with pytest.raises(ValueError, match="nan at position 2: NaN"):
         CALLS[name][0]([1.0, 2.0, math.nan], B)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, y: confseq.ab_p_value(x, y, 0.5),
+        lambda x, y: confseq.ab_stopping_time(y, x, 0.5),
+        lambda x, y: fed(fed(confseq.ABTest(0.5), x), [], y).p_value(),
+        lambda x, y: fed(fed(confseq.QuantileSequence(0.5), x), y).interval(),
+        lambda x, y: fed(confseq.DistributionBand(), x).cdf(y[0]),
+        lambda x, y: confseq.dominance_p_value(x, x, np.sort(y[:2])),
+        confseq.ks_two_sample_p_value,
+    ],
+)
+def test_integers_are_not_read_in_the_unit_of_durations(call):
+    seconds = A.astype("timedelta64[s]")
+    nanoseconds = seconds.astype("timedelta64[ns]")
+    assert call(nanoseconds, seconds) == call(seconds, seconds)
+    with pytest.raises(TypeError, match="only with durations"):
+        call(nanoseconds, A)

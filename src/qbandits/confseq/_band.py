@@ -16,6 +16,7 @@ from qbandits.confseq._values import (
     Ints,
     as_list,
     as_samples,
+    check_units,
     comparing,
     find_labels,
     labelled,
@@ -83,8 +84,11 @@ class DistributionBand:
 
     def cdf(self, x: Any) -> tuple[Any, Any]:
         """Return the lower and upper bound on ``P(X <= x)``, as arrays for several points."""
+        x = x[()] if isinstance(x, np.ndarray) else x  # unwraps an array of no dimensions
         single = isinstance(x, str | bytes) or not np.iterable(x)
         points = as_list(as_samples([x] if single else x, "x", self._labels))
+        if points and self._sample:
+            check_units(points[0], self._sample.order_statistic(1))
         with comparing():
             at_most = np.fromiter(map(self._sample.count_at_most, points), np.int64)
         lower, above = np.split(self._least_share(np.concatenate((at_most, self.n - at_most))), 2)

@@ -10,6 +10,7 @@ from qbandits.confseq._values import (
     Samples,
     as_list,
     as_samples,
+    check_units,
     comparing,
     in_order,
     is_missing,
@@ -76,6 +77,7 @@ def sorted_batch(samples: Samples, *beside: EmpiricalDistribution) -> list[Any]:
     batch = as_list(in_order(samples) if len(samples) > 1 else samples)
     held = [sample.order_statistic(1) for sample in beside if sample]
     if batch and not (held and type(held[0]) is type(batch[0]) is float):
+        check_units(batch[0], *held)
         with comparing():
             sorted((batch[0], *held, batch[-1]))
     return batch

@@ -15,6 +15,7 @@ from qbandits.confseq._values import (
     as_numbers,
     as_pair,
     as_samples,
+    check_units,
     comparing,
     find_labels,
     in_order,
@@ -54,9 +55,9 @@ def ks_p_value(
         return 1.0
     x, counts = np.unique(samples, return_counts=True)
     at_most = np.cumsum(counts)
-    expected = _probabilities(cdf, x)
-    excess = (at_most / len(samples) - expected).max()
-    shortfall = (_left_limits(cdf, x, expected) - (at_most - counts) / len(samples)).max()
+    left, right = _limits(cdf, x)
+    excess = (at_most / len(samples) - right).max()
+    shortfall = (left - (at_most - counts) / len(samples)).max()
     return _either_side(excess, shortfall, alternative, [len(samples)], bound)
 
 
@@ -114,6 +115,7 @@ def dominance_p_value(
         raise ValueError(f"between must be (lowest, highest), not {between!r}")
     if not (len(first) and len(second)):
         return 1.0
+    check_units(ends[0], second[0])
     with comparing():
         inside = second[(ends[0] <= second) & (second <= ends[1])]
     # The gap falls only at b's samples.
@@ -173,19 +175,23 @@ def _probabilities(cdf: Callable[[Floats], Any], x: Floats) -> Floats:
     return result
 
 
-def _left_limits(cdf: Callable[[Floats], Any], x: Floats, at_most: Floats) -> Floats:
-    """Return ``P(X < x)``, or slightly less. Using ``P(X <= x)`` would reject any discrete null."""
-    pmf = getattr(getattr(cdf, "__self__", None), "pmf", None)
+def _limits(cdf: Callable[[Floats], Any], x: Floats) -> tuple[Floats, Floats]:
+    """Return ``P(X < x)`` or slightly less, and ``P(X <= x)`` or slightly more.
+
+    The CDF is read a little to either side of x, because its own arithmetic can round x past an
+    atom: 4.1 - 0.1 is below 4. Missing an atom would reject a true discrete null.
+    """
+    left, right = np.zeros(len(x)), _probabilities(cdf, x).copy()
     finite = np.isfinite(x)
-    limits = np.zeros(len(x))
-    if pmf is not None:  # some of SciPy's discrete CDFs interpolate between their atoms
-        limits[finite] = at_most[finite] - pmf(x[finite])
-    elif finite.any():
-        # Further than the next float down, which a CDF's own arithmetic can round back up to x.
+    if finite.any():
         points = x[finite]
-        gaps = np.diff(points) if len(points) > 1 else np.ones(1)
-        steps = np.maximum(1e-12 * np.abs(points), 1e-7 * np.append(gaps[0], gaps)[: len(points)])
-        limits[finite] = _evaluate(cdf, points - steps)
+        gaps = np.pad(np.diff(points), 1, "edge") if len(points) > 1 else np.ones(2)
+        down, up = (np.maximum(1e-14 * np.abs(points), 1e-7 * gap) for gap in (gaps[:-1], gaps[1:]))
+        left[finite] = _evaluate(cdf, points - down)
+        pmf = getattr(getattr(cdf, "__self__", None), "pmf", None)
+        if pmf is not None:  # some of SciPy's discrete CDFs interpolate between their atoms
+            left[finite] = np.fmin(left[finite], right[finite] - pmf(points))
+        right[finite] = np.fmax(right[finite], _evaluate(cdf, points + up))
     if x[-1] == np.inf:
-        limits[-1] = _probabilities(cdf, np.array([1e150]))[0]
-    return limits
+        left[-1] = _probabilities(cdf, np.array([1e150]))[0]
+    return left, right

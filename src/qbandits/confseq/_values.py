@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NoReturn
@@ -83,7 +84,19 @@ def as_pair(a: Iterable[Any], b: Iterable[Any], labels: Labels) -> tuple[Samples
     if kinds <= set("biuf") or len(kinds) == 1:
         common = np.result_type(first, second)
         return first.astype(common, copy=False), second.astype(common, copy=False)
+    check_units(first[0], second[0])
     return np.fromiter(as_list(first), object), np.fromiter(as_list(second), object)
+
+
+def check_units(*values: object) -> None:
+    """Refuse NumPy's durations beside integers, which it would read in the durations' own unit."""
+    if any(isinstance(value, np.timedelta64) for value in values) and not all(
+        isinstance(value, np.timedelta64 | timedelta) for value in values
+    ):
+        raise TypeError(
+            "durations are comparable only with durations; give every value a unit, or convert "
+            "them all to seconds"
+        )
 
 
 @contextlib.contextmanager
