@@ -66,6 +66,7 @@ def test_rounding_errs_on_the_safe_side(p, radius):
 def test_equal_builtin_bounds_share_one_array():
     first = RankTable(BetaBinomial(), 0.5, 0.05, "upper").upto(10)
     assert RankTable(BetaBinomial(1000), 0.5, 0.05, "upper").upto(10) is first
+    assert RankTable("beta-binomial", 0.5, 0.05, "upper").upto(10) is first
     assert RankTable(Stitched(1000), 0.5, 0.05, "upper").upto(10) is not first
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qbandits import _checks
 from qbandits.confseq._bound import Bound, check_level
 from qbandits.confseq._fixed_quantile import BetaBinomial
-from qbandits.confseq._names import BUILTIN
+from qbandits.confseq._names import BUILTIN, make_bound
 from qbandits.confseq._values import Floats, Ints
 
 _CACHE_BYTES = 256 * 2**20
@@ -40,13 +40,13 @@ class RankTable:
 
     def __init__(
         self,
-        bound: Bound,
+        bound: str | Bound,
         p: float,
         alpha: float,
         side: Literal["lower", "upper"],
         two_sided: bool = False,
     ) -> None:
-        self.bound = bound
+        self.bound = make_bound(bound) if isinstance(bound, str) else bound
         self.p = check_level("p", p)
         self.alpha = _checks.probability("alpha", alpha)
         self.side = _checks.choice("side", side, ("lower", "upper"))
