@@ -16,6 +16,7 @@ import numpy as np
 from scipy import stats
 
 import qbandits as qb
+from qbandits.bench import load_suite
 
 BOUNDS = ("beta-binomial", "stitched", "stitched-simple", "dkw")
 LONG = 50_000
@@ -32,6 +33,10 @@ def draw():
     return min(cpu_seconds(lambda: rng.standard_normal(out=out))[0] for _ in range(5)) / len(out)
 
 
+def seconds_for(agent, env, seeds):
+    return cpu_seconds(lambda: [qb.run(agent, env, seed) for seed in seeds])[0]
+
+
 def cost(agent, env, pulls=2_000_000):
     """Return draws a pull over runs of at least LONG pulls, the best of three passes."""
     agent, seeds, total = qb.make_agent(agent), [], 0
@@ -41,8 +46,7 @@ def cost(agent, env, pulls=2_000_000):
             total += length
         if total >= pulls:
             break
-    passes = (cpu_seconds(lambda: [qb.run(agent, env, s) for s in seeds])[0] for _ in range(3))
-    return min(passes) / total / draw()
+    return min(seconds_for(agent, env, seeds) for _ in range(3)) / total / draw()
 
 
 def show(label, value, target):
@@ -70,6 +74,18 @@ def per_pull():
         envs = problems if spec == "doubled-max-q" else problems | shortest
         print(f"{spec:<30}" + "".join(f"{cost(spec, env):>14.2f}" for env in envs.values()))
     print("targets: at most 10 (goal: 4), and 2.5 for doubled-max-q\n")
+
+
+def top_two():
+    agent, costs, seconds, pulls = qb.TopTwo(), {}, 0.0, 0
+    for problem in load_suite("standard").problems:
+        length = sum(qb.run(agent, problem.env, seed).pulls for seed in range(8))
+        taken = min(seconds_for(agent, problem.env, range(8)) for _ in range(2))
+        costs[f"{problem.name} {problem.env.unwrapped.goal.quantile}"] = taken / length / draw()
+        seconds, pulls = seconds + taken, pulls + length
+    show("top-two on the standard problems, draws a pull", seconds / pulls / draw(), "at most 200")
+    show("  on the median problem", np.median(list(costs.values())), "")
+    show(f"  on the dearest, {max(costs, key=costs.get)}", max(costs.values()), "")
 
 
 def scaling():
@@ -134,7 +150,7 @@ def paper():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="What a pull costs, in draws.")
     parser.add_argument("--paper", action="store_true", help="time the whole paper suite")
-    parts = [paper] if parser.parse_args().paper else [per_pull, scaling, stepping]
+    parts = [paper] if parser.parse_args().paper else [per_pull, top_two, scaling, stepping]
     print(f"a draw: {draw() * 1e9:.1f} ns\n")
     for part in parts:
         part()

@@ -164,7 +164,7 @@ class TestEveryAgent:
         assert info["pulls"] == qb.run(spec, env, 0).pulls
 
 
-@pytest.mark.parametrize("spec", ["qlucb", "qpac"])
+@pytest.mark.parametrize("spec", ["qlucb", "qpac", "top-two"])
 def test_equal_arms_without_slack_end_undecided(spec):
     env = qb.QuantileBanditEnv([stats.norm()] * 2, qb.Goal(0.5, 0, 1e-6), max_pulls=100_000)
     result = qb.run(spec, env, 0)

@@ -1,0 +1,148 @@
+"""Each step of the proof in docs/top-two.md, and then the agent as a whole."""
+
+import math
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+
+import qbandits as qb
+from qbandits.agents._evidence import evidence, make_bets, wealth
+from qbandits.agents._sorted_rows import SortedRows, row
+
+LEVELS = [(0.5, 0.525), (0.5, 0.5), (0.985, 0.995), (0.05, 0.075), (0.01, 0.99), (1e-4, 1e-4)]
+
+
+def literal_wealth(bets, successes, n):
+    return logsumexp(bets[:, 0] + successes * bets[:, 1] + (n - successes) * bets[:, 2])
+
+
+@pytest.mark.parametrize("n_arms", [2, 10, 10_000])
+@pytest.mark.parametrize(("lo", "hi"), LEVELS)
+def test_every_bet_is_fair_at_the_null_and_gains_from_a_success(lo, hi, n_arms):
+    for bets, null in zip(make_bets(lo, hi, n_arms), (1 - hi, lo), strict=True):
+        shares, success, failure = np.exp(bets.T)
+        assert shares.sum() == pytest.approx(1, abs=1e-12)
+        assert null * success + (1 - null) * failure == pytest.approx(1, abs=1e-12)
+        assert np.all(success >= 1)
+        for n in 0, 1, 50, 10**7:
+            for successes in {0, int(n * null), n // 2, n}:
+                excess = wealth(bets, successes, n) - literal_wealth(bets, successes, n)
+                assert -0.005 < excess <= 1e-9 * max(n / 1000, 1)
+
+
+VALUES = st.sampled_from([-math.inf, 0.0, 1.0, 2.0, 3.0, math.inf]) | st.floats(-1, 4)
+
+
+@settings(max_examples=300)
+@given(
+    rival=st.lists(VALUES, min_size=1, max_size=30),
+    stakes=st.lists(st.lists(VALUES, max_size=30), min_size=2, max_size=4),
+    advantage=st.sampled_from([0, 1, 2]),
+    levels=st.sampled_from(LEVELS),
+)
+def test_the_evidence_is_never_above_the_literal_minimum(rival, stakes, advantage, levels):
+    """Arm 0 leads, arm 1 is the rival, and the others are earlier leaders."""
+    rival, stakes = np.sort(rival), [np.sort(np.array(stake, float)) for stake in stakes]
+    stakes[0] += advantage
+    rows, (leader_bets, rival_bets) = SortedRows(2 * len(stakes)), make_bets(*levels, len(stakes))
+    rows.add(1, rival)
+    for arm, stake in enumerate(stakes):
+        rows.add(len(stakes) + arm, stake)
+
+    def at(x):
+        worth = [literal_wealth(leader_bets, np.sum(s >= x), len(s)) for s in stakes]
+        losses = sum(min(w, 0) for w in worth[2:])
+        return worth[0] + losses + literal_wealth(rival_bets, np.sum(rival < x), len(rival))
+
+    values = np.unique(np.concatenate([rival, *stakes, [-math.inf, math.inf]]))
+    least = min(map(at, np.union1d(values, np.nextafter(values[:-1], math.inf))))
+    computed = evidence(rows.values, rows.spans, 0, 1, leader_bets, rival_bets)
+    assert least - 0.02 <= computed <= least + 1e-12
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.lists(VALUES, min_size=1, max_size=40))))
+def test_sorted_rows_hold_what_was_added(batches):
+    rows, expected = SortedRows(3), [[], [], []]
+    for i, batch in batches:
+        rows.add(i, np.sort(batch))
+        expected[i] += batch
+    for i in range(3):
+        assert row(rows.values, rows.spans, i).tolist() == sorted(expected[i])
+
+
+@pytest.mark.parametrize("n_arms", [2, 5])
+@pytest.mark.parametrize("name", ["Uniform", "Bernoulli"])
+def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_delta(name, n_arms):
+    """Follow that process from outside, with stakes that are declared before each draw."""
+    goal = qb.Goal(0.5, 0.15, delta=0.9)
+    env = gym.make(f"qbandits/{name}-v0", **vars(goal), gap=1.01, n_arms=n_arms).unwrapped
+    arms = env.truth.distributions
+    x = float(arms[0].quantile(goal.lo))
+    leader_bets, rival_bets = make_bets(goal.lo, goal.hi, n_arms)
+    errors = 0
+    for seed in range(150):
+        agent, rng = qb.TopTwo(), np.random.default_rng(seed)
+        agent.reset(n_arms, goal, rng)
+        tally, history = np.zeros((n_arms, 2), int), []
+        while isinstance(decision := agent.act(), qb.Pull):
+            arm = decision.arm
+            staked = n_arms == 2 or (agent._on_trial and agent._leader == arm)
+            samples = arms[arm].sample(rng, decision.count)
+            if arm == 0 or staked:
+                tally[arm] += np.sum(samples >= x if arm else samples < x), len(samples)
+            history.append(tally.copy())
+            agent.observe(arm, samples)
+        if decision.arm != 0:
+            errors += 1
+            assert any(
+                literal_wealth(rival_bets, *best)
+                + sum(literal_wealth(leader_bets, *w) for w in wrong)
+                >= -math.log(goal.delta)
+                for best, *wrong in reversed(history)
+            )
+    assert errors >= 3
+
+
+@pytest.mark.parametrize("name", ["Uniform", "Bernoulli"])
+def test_a_small_audit_passes_top_two_and_catches_the_overconfident_agent(name):
+    # Of 400 runs, a rate of 0.05 gives 36 errors or more with probability 6e-4, and a rate of
+    # 0.14 gives fewer with probability 1e-3.
+    env = gym.make(f"qbandits/{name}-v0", quantile=0.9, epsilon=0.05, gap=1.01, n_arms=4)
+    peeking = runpy.run_path(str(Path(__file__).parents[2] / "agents/overconfident.py"))["Peeking"]
+
+    def errors(agent):
+        return sum(not qb.run(agent, env, seed).correct for seed in range(400))
+
+    assert errors(qb.TopTwo()) < 36 <= errors(peeking())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"quantile": 0.5, "slack": "upper"},
+        {"quantile": 0.1, "minimize": True},
+        {"quantile": 0.5, "epsilon": 0, "shift": 0.15},
+    ],
+)
+def test_it_takes_far_fewer_pulls_than_qlucb(options):
+    env = gym.make("qbandits/Uniform-v0", **options)
+    ours, theirs = ([qb.run(agent, env, s) for s in range(32)] for agent in ("top-two", "qlucb"))
+    assert sum(r.pulls for r in theirs) > 1.4 * sum(r.pulls for r in ours)
+    assert sum(r.correct for r in ours) >= 28
+
+
+def test_two_equal_arms_do_not_starve_a_better_one_that_began_badly():
+    rng, calls = np.random.default_rng(0), []
+
+    def unlucky():
+        calls.append(None)
+        return -1.0 if len(calls) <= 8 else rng.random() + 0.3
+
+    env = qb.QuantileBanditEnv([rng.random, unlucky, rng.random], qb.Goal(0.5, 0, 1e-4), 10**6)
+    assert qb.run(qb.TopTwo(), env, seed=0).arm == 1
