@@ -23,7 +23,8 @@ def test_a_file_as_a_problem(tmp_path):
     rows = [f"{name},{value},1" for name, values in arms.items() for value in values]
     (tmp_path / "data.csv").write_text("\n".join(["host,ms,ok", *rows]))
     (tmp_path / "suite.toml").write_text(
-        '[[problem]]\nfile = "data.csv"\narm = "host"\nvalue = "ms"\nquantile = "p90"\nminimize = true'
+        '[[problem]]\nfile = "data.csv"\narm = "host"\nvalue = "ms"\n'
+        'quantile = "p90"\nminimize = true'
     )
     suite = load_suite(tmp_path / "suite.toml")
     goal = qb.Goal(0.9, minimize=True)

@@ -15,7 +15,7 @@ STREAMS = {
     "constant": lambda rng: np.ones(N),
     "rounded": lambda rng: np.round(rng.standard_normal(N), 2),
     "coarse": lambda rng: np.round(rng.standard_normal(N), 1),
-    "infinite": lambda rng: np.where(rng.random(N) < 0.3, rng.random(N), rng.choice([-np.inf, np.inf], N)),
+    "infinite": lambda rng: rng.random(N) + rng.choice([-np.inf, 0, np.inf], N),
     "rising": lambda rng: np.arange(N),
     "falling in steps": lambda rng: -(np.arange(N) // 7),
     "closing in": lambda rng: (-1) ** np.arange(N) / np.arange(1, N + 1),
