@@ -52,9 +52,9 @@ def test_constants_printed_in_the_appendix(bound, printed):
     np.testing.assert_allclose(bound.radius(t, 0.3, 0.05, two_sided=True), printed(t), rtol=1e-4)
 
 
-def crossing_probability(bound, p, alpha, *sides, horizon=3000):
+def crossing_probability(bound, p, alpha, *sides, horizon=3000, two_sided=False):
     """The exact chance of ever missing, by following every path of the count below the quantile."""
-    tables = {side: confseq.RankTable(bound, p, alpha, side).upto(horizon) for side in sides}
+    tables = {s: confseq.RankTable(bound, p, alpha, s, two_sided).upto(horizon) for s in sides}
     alive = np.ones(1)
     for n in range(1, horizon + 1):
         alive = np.convolve(alive, [1 - p, p])
@@ -67,7 +67,16 @@ def crossing_probability(bound, p, alpha, *sides, horizon=3000):
 def test_exact_error_probability_is_below_alpha(name):
     """Not a simulation, so any excess over alpha within the horizon is caught for certain."""
     for p, side in itertools.product([0.002, 0.5, 0.9], ["lower", "upper"]):
-        assert crossing_probability(confseq.make_bound(name), p, 0.05, side) <= 0.05
+        assert crossing_probability(name, p, 0.05, side) <= 0.05
+    for p in 0.002, 0.5, 0.9:
+        assert crossing_probability(name, p, 0.05, "lower", "upper", two_sided=True) <= 0.05
+
+
+def test_exact_error_probability_of_the_default_sequence():
+    """The figure that the docs set beside the simulated rates."""
+    options = {"horizon": 10_000, "two_sided": True}
+    error = crossing_probability("beta-binomial", 0.5, 0.05, "lower", "upper", **options)
+    assert round(error, 4) == 0.0366
 
 
 def test_exact_error_probability_exposes_loose_and_broken_bounds():
