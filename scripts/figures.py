@@ -60,10 +60,8 @@ ONE_QUANTILE = {
     "Stitched": confseq.Stitched(START),
     "Beta-binomial": confseq.BetaBinomial(START),
 }
-ONE_TIME = {
-    "DKW at a fixed time": confseq.FixedTimeDKW(),
-    "Bernoulli at a fixed time": confseq.FixedTimeBernoulli(),
-}
+ONE_TIME = {"DKW at a fixed time": confseq.FixedTimeDKW()}
+POINTWISE = {"Bernoulli at a fixed time": confseq.FixedTimeBernoulli()}
 AGENTS = {
     "doubled-max-q": "Doubled Max-Q",
     "qpac:bound=dkw": "QPAC",
@@ -74,14 +72,14 @@ AGENTS = {
 }
 
 
-def new_figure(height=3.4):
+def new_figure(height=3.8):
     return Figure(figsize=(10, height), layout="constrained")
 
 
 def panels(figure, titles, x_label, y_label):
     axes = figure.subplots(1, len(titles), sharex=True, sharey=True)
     for ax, title in zip(axes, titles, strict=True):
-        ax.set(title=title, xlabel=x_label)
+        ax.set(title=title, xlabel=x_label, axisbelow=True)
         ax.grid(color="0.92")
     axes[0].set_ylabel(y_label)
     return axes
@@ -89,7 +87,10 @@ def panels(figure, titles, x_label, y_label):
 
 def add_legend(figure):
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside right center", frameon=False, fontsize="small")
+    columns = len(labels) if len(labels) <= 6 else 4
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )
 
 
 def cauchy(options):
@@ -104,7 +105,7 @@ def cauchy(options):
     sizes = np.geomspace(10, len(values), 400).astype(int)
     estimates = [np.quantile(values[:size], 0.9, method="inverted_cdf") for size in sizes]
     left.plot(sizes, estimates, "k:", label="Estimate")
-    left.set(xscale="log", xlim=(10, len(values)), ylim=(0, 10), xlabel="Samples")
+    left.set(xscale="log", xlim=(10, len(values)), ylim=(0, 10), xlabel="Samples", ylabel="x")
     left.set_title("The 0.9 quantile of a Cauchy distribution")
 
     x, band = np.linspace(-6, 6, 601), confseq.DistributionBand(ALPHA)
@@ -114,7 +115,8 @@ def cauchy(options):
         right.plot(x, np.transpose(band.cdf(x)), color=colour, linewidth=1)
         right.lines[-1].set_label(f"{size:,} samples")
         right.plot(x, stats.ecdf(values[:size]).cdf.evaluate(x), ":", color=colour, linewidth=1)
-    right.set(xlabel="x", title="95% bands for its CDF, and empirical CDFs (dotted)")
+    right.set(xlabel="x", ylabel=r"$P(X \leq x)$")
+    right.set_title("95% bands for its CDF, and empirical CDFs (dotted)")
     left.legend(frameon=False)
     right.legend(frameon=False)
     return figure
@@ -136,7 +138,7 @@ def draw_radii(figure, groups, first=START):
 
 
 def radii(options):
-    figure = new_figure(6.4)
+    figure = new_figure(7.4)
     above, below = figure.subfigures(2)
     above.suptitle("For all quantiles at all times")
     below.suptitle("For one quantile at all times")
@@ -146,8 +148,9 @@ def radii(options):
 
 
 def all_radii(options):
-    figure = new_figure(4.6)
-    draw_radii(figure, {"-": ALL_QUANTILES, "--": ONE_QUANTILE, ":": ONE_TIME})
+    figure = new_figure(5.6)
+    figure.suptitle("For all quantiles and times (solid), either (dashed), or neither (dotted)")
+    draw_radii(figure, {"-": ALL_QUANTILES, "--": ONE_QUANTILE | ONE_TIME, ":": POINTWISE})
     return figure
 
 
@@ -156,6 +159,7 @@ def tuning(options):
     bounds = {f"t_opt = {m:,}": confseq.BetaBinomial(m) for m in (100, 1000, 10_000)}
     draw_radii(figure, {"-": bounds}, first=10)
     figure.axes[0].set_ylim(0, 4)
+    figure.suptitle("The beta-binomial bound, tuned for three sample sizes")
     return figure
 
 
@@ -172,6 +176,7 @@ def best_arm(options, agents=4):
         for agent, colour, marker in zip(list(AGENTS)[:agents], COLOURS, "osD^vP", strict=False):
             means = [np.mean(pulls[problem, agent, p]) for p in QUANTILES]
             ax.semilogy(QUANTILES, means, color=colour, marker=marker, ms=4, label=AGENTS[agent])
+    figure.suptitle(r"Finding the best of 10 arms, with $\epsilon = 0.025$ and $\delta = 0.05$")
     add_legend(figure)
     return figure
 
