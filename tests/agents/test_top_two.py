@@ -9,17 +9,25 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import logsumexp
 
 import qbandits as qb
 from qbandits.agents._evidence import evidence, make_bets, wealth
-from qbandits.agents._sorted_rows import SortedRows, row
+from qbandits.agents._sorted_rows import merge, row
 
 LEVELS = [(0.5, 0.525), (0.5, 0.5), (0.985, 0.995), (0.05, 0.075), (0.01, 0.99), (1e-4, 1e-4)]
 
 
 def literal_wealth(bets, successes, n):
     return logsumexp(bets[:, 0] + successes * bets[:, 1] + (n - successes) * bets[:, 2])
+
+
+def sorted_rows(n_rows, batches):
+    values, spans = np.zeros(0), np.zeros((n_rows, 3), np.int64)
+    for i, batch in batches:
+        values = merge(values, spans, i, np.sort(batch))
+    return values, spans
 
 
 @pytest.mark.parametrize("n_arms", [2, 10, 10_000])
@@ -50,10 +58,8 @@ def test_the_evidence_is_never_above_the_literal_minimum(rival, stakes, advantag
     """Arm 0 leads, arm 1 is the rival, and the others are earlier leaders."""
     rival, stakes = np.sort(rival), [np.sort(np.array(stake, float)) for stake in stakes]
     stakes[0] += advantage
-    rows, (leader_bets, rival_bets) = SortedRows(2 * len(stakes)), make_bets(*levels, len(stakes))
-    rows.add(1, rival)
-    for arm, stake in enumerate(stakes):
-        rows.add(len(stakes) + arm, stake)
+    leader_bets, rival_bets = make_bets(*levels, len(stakes))
+    rows = sorted_rows(2 * len(stakes), [(1, rival), *enumerate(stakes, len(stakes))])
 
     def at(x):
         worth = [literal_wealth(leader_bets, np.sum(s >= x), len(s)) for s in stakes]
@@ -62,18 +68,16 @@ def test_the_evidence_is_never_above_the_literal_minimum(rival, stakes, advantag
 
     values = np.unique(np.concatenate([rival, *stakes, [-math.inf, math.inf]]))
     least = min(map(at, np.union1d(values, np.nextafter(values[:-1], math.inf))))
-    computed = evidence(rows.values, rows.spans, 0, 1, leader_bets, rival_bets)
+    computed = evidence(*rows, 0, 1, leader_bets, rival_bets)
     assert least - 0.02 <= computed <= least + 1e-12
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.lists(VALUES, min_size=1, max_size=40))))
 def test_sorted_rows_hold_what_was_added(batches):
-    rows, expected = SortedRows(3), [[], [], []]
-    for i, batch in batches:
-        rows.add(i, np.sort(batch))
-        expected[i] += batch
+    rows = sorted_rows(3, batches)
     for i in range(3):
-        assert row(rows.values, rows.spans, i).tolist() == sorted(expected[i])
+        added = [x for k, batch in batches if k == i for x in batch]
+        assert row(*rows, i).tolist() == sorted(added)
 
 
 @pytest.mark.parametrize("n_arms", [2, 5])
@@ -92,7 +96,7 @@ def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_del
         tally, history = np.zeros((n_arms, 2), int), []
         while isinstance(decision := agent.act(), qb.Pull):
             arm = decision.arm
-            staked = n_arms == 2 or (agent._on_trial and agent._leader == arm)
+            staked = n_arms == 2 or (agent._board.on_trial[0] and agent._board.leader[0] == arm)
             samples = arms[arm].sample(rng, decision.count)
             if arm == 0 or staked:
                 tally[arm] += np.sum(samples >= x if arm else samples < x), len(samples)
@@ -146,3 +150,10 @@ def test_two_equal_arms_do_not_starve_a_better_one_that_began_badly():
 
     env = qb.QuantileBanditEnv([rng.random, unlucky, rng.random], qb.Goal(0.5, 0, 1e-4), 10**6)
     assert qb.run(qb.TopTwo(), env, seed=0).arm == 1
+
+
+@pytest.mark.parametrize("max_pulls", [1, 3, 4, 60_000, 60_001])
+def test_the_compiled_loop_agrees_with_stepping_when_batches_outgrow_its_stock(max_pulls):
+    arms = [stats.norm(), stats.norm(), stats.norm(0.2)]
+    env = qb.QuantileBanditEnv(arms, qb.Goal(0.3, 0, 1e-9, minimize=True), max_pulls)
+    assert qb.run("top-two", env, 0) == qb.run("top-two", env, 0, engine="step")

@@ -231,7 +231,7 @@ def test_layouts_that_need_no_flag(read, text, arms, note):
         (LONG, {"header_line": 99}, "empty from line 99"),
         (LONG, {"sheet": "x"}, "not a workbook"),
         (LONG.encode() * 2 + b"S\xe3o,1\n", {}, "line 15 .*mixes UTF-8 with a code page"),
-        (gzip.compress(LONG.encode())[:-9], {}, "damaged or cut short"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "save it as .xlsx or CSV"),
         ('<?xml version="1.0"?>\n<testResults/>', {}, "XML"),
         ('[{"arm": "a", "v": 1}]', {}, "JSON"),

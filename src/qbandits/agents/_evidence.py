@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._sorted_rows import Floats, Integers, count_below, row
+from qbandits.agents._sorted_rows import Floats, Integers, count_below, row, size
 
 _SMALLEST_EFFECT = 2.0**-10  # as a share of the largest; it takes millions of pulls to see
 _KEPT_BACK = 0.005  # never bet, so that a hopeless threshold costs a bounded amount
@@ -79,10 +79,10 @@ def evidence(
     - The same for each third arm that has staked samples, but at most 0.
     - ``rival_bets`` on the rival's samples being below x.
 
-    ``values`` and ``spans`` are `SortedRows`, with arm k's samples in row k and its stake in K + k.
+    ``values`` and ``spans`` are sorted rows: arm k's samples in row k, and its stake in K + k.
     """
     n_arms, samples = len(spans) // 2, row(values, spans, rival)
-    staked = [k for k in range(n_arms) if k != rival and len(row(values, spans, n_arms + k))]
+    staked = [k for k in range(n_arms) if k != rival and size(spans, n_arms + k)]
 
     def falling(x: float) -> float:
         total = 0.0

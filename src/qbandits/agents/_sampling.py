@@ -7,107 +7,92 @@ likelihood ratio of all their samples, at the least favourable of a few threshol
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits._jit import jit
-from qbandits.agents._sorted_rows import Floats, Integers, count_below, row
+from qbandits.agents._board import Board
+from qbandits.agents._sorted_rows import Floats, count_below, row, size
 
-Flags = NDArray[np.bool_]
-
-_THRESHOLDS = 9
-_CLOSE = 0.4  # rivals within this many nats of the most urgent one share its round
+_THRESHOLDS = 5
+_LOYALTY = 4  # leaving a trial can lose its stake, so a rival needs this many times the lead
+_CLOSE = 0.4  # rivals within this many nats of the closest share its round
 _CAUGHT_UP = 0.7  # below this share of the samples that it should have, the leader comes first
-_GROWTH = 0.03  # a rival's batch, as a share of its samples
+_GROWTH = 0.02  # a rival's batch, as a share of its samples
 _SMALLEST_BATCH = 3
 _LARGEST_BATCH = 0.025  # as a share of all pulls so far, so that arms stay interleaved
 
-# The columns of the outlook, which has a row for each rival.
-_LEAD, _DEFICIT, _WORTH = range(3)
-
 
 @jit
-def size_up(
-    values: Floats,
-    spans: Integers,
-    levels: tuple[float, float],
-    leader: int,
-    on_trial: bool,
-    rivals: Flags,
-    changed: Flags,
-    outlook: Floats,
-) -> tuple[int, float]:
-    """Update the outlook. Return the arm that should lead, and the leader's smallest lead.
-
-    For each rival the outlook holds the leader's lead over it, its lead over the leader, and what
-    a pull of the leader is worth against it, in pulls of the rival.
-    """
-    own, counted = row(values, spans, leader), _counted(spans, leader, on_trial)
-    best, threat, least = leader, 0.0, math.inf
-    for j in range(len(rivals)):
-        if not rivals[j]:
+def size_up(board: Board, values: Floats) -> tuple[int, float]:
+    """Update the outlook. Return the arm that should lead, and the leader's smallest lead."""
+    leader, counted = board.leader[0], _counted(board)
+    own, best, threat, least = row(values, board.spans, leader), leader, 0.0, math.inf
+    loyalty = _LOYALTY if board.on_trial[0] and len(board.order) > 2 else 1
+    for j in board.order:
+        if not board.rivals[j]:
             continue
-        if changed[j] or changed[leader]:
-            theirs = row(values, spans, j)
-            lead, z_own, z_theirs = _lead(own, theirs, levels)
-            # A pull is worth its arm's squared effect. Each estimate gets the standard error that
-            # it would have at the best allocation, so that without a signal the worth is
-            # (n_rival / n_leader)**2.
+        if board.changed[j] or board.changed[leader]:
+            theirs = row(values, board.spans, j)
+            board.lead[j], z_own, z_theirs = _lead(own, theirs, board.lo, board.hi)
+            board.deficit[j] = _lead(theirs, own, board.lo, board.hi)[0]
+            # A pull is worth its arm's squared effect. Both estimates are padded, such that
+            # without a signal the worth is (rival's pulls / leader's pulls)**2.
             root = math.sqrt(len(theirs))
             own_effect = max(z_own / math.sqrt(len(own)) + root / counted, 0.0)
             their_effect = max(z_theirs + 1, 0.1) / root
-            outlook[j] = lead, _lead(theirs, own, levels)[0], (own_effect / their_effect) ** 2
-        least = min(least, outlook[j, _LEAD])
-        excess = outlook[j, _DEFICIT] - outlook[j, _LEAD]
-        if excess > threat:
-            best, threat = j, excess
+            board.worth[j] = (own_effect / their_effect) ** 2
+        least = min(least, board.lead[j])
+        if board.deficit[j] - loyalty * board.lead[j] > threat:
+            best, threat = j, board.deficit[j] - loyalty * board.lead[j]
     return best, least
 
 
 @jit
-def within_reach(rivals: Flags, outlook: Floats, lead: float) -> list[int]:
-    """Return the rivals over which the leader has at least this lead."""
-    return [j for j in range(len(rivals)) if rivals[j] and outlook[j, _LEAD] >= lead]
+def plan_round(board: Board) -> None:
+    """Set the pulls that are due from the leader and from its closest rivals."""
+    spans, pulls, n_rivals, worth, closest, least = board.spans, 0, 0, 0.0, 0, math.inf
+    for j in board.order:
+        pulls += size(spans, j)
+        if board.rivals[j]:
+            n_rivals, worth = n_rivals + 1, worth + board.worth[j]
+            if _distance(board.lead[j], size(spans, j)) < least:
+                closest, least = j, _distance(board.lead[j], size(spans, j))
+    # At the best allocation, a pull of the leader saves one pull of all the rivals together.
+    # Before its trial, when its samples do not count, it only keeps pace with the average rival.
+    counted = _counted(board)
+    wanted = counted * math.sqrt(worth if board.on_trial[0] else worth / n_rivals)
 
-
-@jit
-def next_round(
-    spans: Integers, leader: int, on_trial: bool, rivals: Flags, outlook: Floats
-) -> list[tuple[int, int]]:
-    """Return the arms to pull next, each with its count: the leader and the closest rivals."""
-    arms, sizes = np.flatnonzero(rivals), (spans[:, 1] - spans[:, 0])[: len(rivals)]
-    # At the best allocation a pull of the leader saves one pull of all the rivals together. Until
-    # its trial, while its samples do not count, it only keeps pace with the average rival.
-    counted, worth = _counted(spans, leader, on_trial), outlook[arms, _WORTH]
-    wanted = counted * math.sqrt(worth.sum() if on_trial else worth.mean())
-    # The logarithm keeps an arm that began badly from being forgotten.
-    slack = outlook[arms, _LEAD] + np.log(sizes[arms])
-
-    counts = np.zeros(len(rivals))
-    if counted >= _CAUGHT_UP * wanted:
-        for j in arms[slack <= slack.min() + _CLOSE]:
-            counts[j] = max(_GROWTH * sizes[j], _SMALLEST_BATCH)
+    if counted < _CAUGHT_UP * wanted:
+        board.due[closest] = _batch(_GROWTH / 4 * size(spans, closest), pulls)
     else:
-        j = arms[slack.argmin()]
-        counts[j] = max(_GROWTH / 4 * sizes[j], _SMALLEST_BATCH)
-    largest = max(_LARGEST_BATCH * sizes.sum(), 1)
+        for j in board.order:
+            if board.rivals[j] and _distance(board.lead[j], size(spans, j)) <= least + _CLOSE:
+                board.due[j] = _batch(_GROWTH * size(spans, j), pulls)
     if wanted > counted:
-        counts[leader] = max(wanted - counted, _SMALLEST_BATCH)
-    elif np.count_nonzero(counts) == 1:  # no arm has a round to itself
-        counts[leader] = max(min(counts.sum(), largest) / 8, 1)
-    return [(k, int(min(counts[k], largest))) for k in range(len(counts)) if counts[k]]
+        board.due[board.leader[0]] = _batch(wanted - counted, pulls)
+    elif board.due.sum() == board.due[closest]:  # no arm has a round to itself
+        board.due[board.leader[0]] = max(board.due[closest] // 8, 1)
 
 
 @jit
-def _counted(spans: Integers, leader: int, on_trial: bool) -> int:
+def _distance(lead: float, n: int) -> float:
+    return lead + math.log(n)  # so that a rival that began badly is not forgotten
+
+
+@jit
+def _batch(wanted: float, pulls: int) -> int:
+    return int(min(max(wanted, _SMALLEST_BATCH), max(_LARGEST_BATCH * pulls, 1)))
+
+
+@jit
+def _counted(board: Board) -> int:
     """Return the size of the leader's stake, or before its trial, of its whole sample."""
-    start, end, _ = spans[leader + len(spans) // 2 * on_trial]
-    return max(int(end - start), 1)
+    return max(size(board.spans, board.leader[0] + len(board.order) * board.on_trial[0]), 1)
 
 
 @jit
-def _lead(leader: Floats, rival: Floats, levels: tuple[float, float]) -> tuple[float, float, float]:
+def _lead(leader: Floats, rival: Floats, lo: float, hi: float) -> tuple[float, float, float]:
     """Return the lead, and each arm's z-score at the threshold where it is least."""
-    (lo, hi), m, n = levels, len(leader), len(rival)
+    m, n = len(leader), len(rival)
     # Only thresholds from the rival's lo-quantile to the leader's hi-quantile can be the worst.
     first = math.ceil(lo * n) - 1
     last = count_below(rival, np.nextafter(leader[math.ceil(hi * m) - 1], math.inf))

@@ -1,4 +1,8 @@
-"""Growing rows of sorted samples in one block of memory, so that a kernel can read them all."""
+"""Growing rows of sorted samples in one block of memory, so that a kernel can read them all.
+
+Row i is ``values[spans[i, 0] : spans[i, 1]]``, and has room up to ``spans[i, 2]``. Empty rows
+start as no values, and spans of zeros.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,37 +12,17 @@ from qbandits._jit import jit
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_SPARE = 1024
-
-
-class SortedRows:
-    """Row i is ``values[spans[i, 0] : spans[i, 1]]``, and has room up to ``spans[i, 2]``."""
-
-    def __init__(self, n_rows: int) -> None:
-        self.values: Floats = np.zeros(0)
-        self.spans: Integers = np.zeros((n_rows, 3), np.int64)
-
-    def add(self, i: int, samples: Floats) -> None:
-        """Merge sorted samples into a row."""
-        while not _merge(self.values, self.spans, i, samples):
-            self._grow(i, len(samples))
-
-    def _grow(self, i: int, extra: int) -> None:
-        sizes = self.spans[:, 1] - self.spans[:, 0]
-        rooms = sizes + np.minimum(4 * sizes + 16, sizes + _SPARE)
-        rooms[i] += extra
-        limits = np.cumsum(rooms)
-        starts = limits - rooms
-        values = np.zeros(limits[-1])
-        for (start, end, _), to in zip(self.spans.tolist(), starts.tolist(), strict=True):
-            values[to : to + end - start] = self.values[start:end]
-        self.values, self.spans = values, np.column_stack([starts, starts + sizes, limits])
-
 
 @jit
 def row(values: Floats, spans: Integers, i: int) -> Floats:
     """Return a view of row i."""
     return values[spans[i, 0] : spans[i, 1]]
+
+
+@jit
+def size(spans: Integers, i: int) -> int:
+    """Return the length of row i."""
+    return int(spans[i, 1] - spans[i, 0])
 
 
 @jit
@@ -55,14 +39,30 @@ def count_below(samples: Floats, x: float) -> int:
 
 
 @jit
-def _merge(values: Floats, spans: Integers, i: int, new: Floats) -> bool:
-    start, end, limit = spans[i]
-    if end + len(new) > limit:
-        return False
+def merge(values: Floats, spans: Integers, i: int, new: Floats) -> Floats:
+    """Merge sorted samples into row i. Return ``values``, or the larger array that replaces it."""
+    if spans[i, 1] + len(new) > spans[i, 2]:
+        values = _grown(values, spans, i, len(new))
+    start, end = spans[i, 0], spans[i, 1]
     spans[i, 1] += len(new)
     for j in range(len(new) - 1, -1, -1):
         while end > start and values[np.uint64(end - 1)] > new[j]:
             end -= 1
             values[np.uint64(end + j + 1)] = values[np.uint64(end)]  # unsigned: no wrap to test
         values[end + j] = new[j]
-    return True
+    return values
+
+
+@jit
+def _grown(values: Floats, spans: Integers, i: int, extra: int) -> Floats:
+    """Copy the rows to an array where each has room to grow by half, and row i by more."""
+    old, limit = spans.copy(), 0
+    for k in range(len(spans)):
+        n = size(old, k)
+        spans[k, 0], spans[k, 1] = limit, limit + n
+        spans[k, 2] = limit = limit + n + n // 2 + 32 + extra * (k == i)
+    larger = np.zeros(limit)
+    for k in range(len(spans)):
+        for j in range(size(old, k)):
+            larger[spans[k, 0] + j] = values[old[k, 0] + j]
+    return larger

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qbandits.agents import _evidence, _sampling
-from qbandits.agents._sorted_rows import SortedRows
+from qbandits._jit import jit
+from qbandits.agents._board import Board
+from qbandits.agents._evidence import evidence, make_bets
+from qbandits.agents._sampling import plan_round, size_up
+from qbandits.agents._sorted_rows import Floats, merge
 from qbandits.agents.base import Agent, Pull, Recommend
 from qbandits.goal import Goal
 
@@ -28,74 +30,87 @@ class TopTwo(Agent):
     """
 
     def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
-        """Start with one sample of each arm, and any leader."""
-        self._n_arms, self._levels, self._rng = n_arms, (goal.lo, goal.hi), rng
-        self._enough = -math.log(goal.delta)
-        self._bets = _evidence.make_bets(goal.lo, goal.hi, n_arms)
-        self._rows = SortedRows(2 * n_arms)  # each arm's samples, then each arm's stake
-        self._unbeaten: dict[int, NDArray[np.bool_]] = {}  # by each leader that has been on trial
-        self._outlook = np.zeros((n_arms, 3))
-        self._changed = np.ones(n_arms, bool)
-        self._round = [Pull(arm) for arm in rng.permutation(n_arms).tolist()]
-        self._follow(self._round[0].arm)
+        """Start with any leader, and one pull due from each arm."""
+        order = rng.permutation(n_arms)
+        self._board = Board(
+            goal.lo,
+            goal.hi,
+            -math.log(goal.delta),
+            *make_bets(goal.lo, goal.hi, n_arms),
+            spans=np.zeros((2 * n_arms, 3), np.int64),
+            order=order,
+            leader=order[:1].copy(),
+            on_trial=np.zeros(1, bool),
+            rivals=np.arange(n_arms) != order[0],
+            due=np.ones(n_arms, np.int64),
+            changed=np.zeros(n_arms, bool),
+            lead=np.zeros(n_arms),
+            deficit=np.zeros(n_arms),
+            worth=np.zeros(n_arms),
+        )
+        self._values, self._place = np.zeros(0), 0
 
     def act(self) -> Pull | Recommend:
-        """Go on with the round of pulls. When it is over, stop or plan another."""
-        if not self._round:
-            self._choose_leader()
-            if self._on_trial and self._beats_all():
-                return Recommend(self._leader)
-            plan = _sampling.next_round(
-                self._rows.spans, self._leader, self._on_trial, self._rivals, self._outlook
-            )
-            self._rng.shuffle(plan)
-            self._round = [Pull(arm, count) for arm, count in plan]
-            self._changed.fill(False)
-        return self._round[-1]
+        """Pull the next arm that is due, or recommend the leader once it has no rival left."""
+        board = self._board
+        self._place = _advance(board, self._values, self._place)
+        if self._place < 0:
+            return Recommend(board.leader.item())
+        arm = board.order.item(self._place)
+        return Pull(arm, board.due.item(arm))
 
-    def observe(self, arm: int, samples: NDArray[np.float64]) -> None:
-        """Record the samples. Whether they are staked was settled before they were drawn."""
-        self._round.pop()
-        self._changed[arm] = True
-        samples.sort()
-        self._rows.add(arm, samples)
-        # A stake can only count against a third arm, so with two arms everything is staked.
-        if self._n_arms == 2 or (self._on_trial and arm == self._leader):
-            self._rows.add(self._n_arms + arm, samples)
+    def observe(self, arm: int, samples: Floats) -> None:
+        """Record the samples."""
+        self._values = _record(self._board, self._values, arm, np.sort(samples))
 
-    def _follow(self, leader: int) -> None:
-        self._leader, self._on_trial = leader, False
-        self._rivals = np.arange(self._n_arms) != leader
-        self._changed[leader] = True
 
-    def _choose_leader(self) -> None:
-        best, lead = self._size_up()
-        if best != self._leader:
-            self._follow(best)
-            _, lead = self._size_up()
-        if not self._on_trial and lead >= _TRIAL_FROM * math.log(self._n_arms - 1):
-            self._on_trial = self._changed[best] = True
-            self._rivals = self._unbeaten.setdefault(best, self._rivals)
-            self._size_up()
+@jit
+def _record(board: Board, values: Floats, arm: int, samples: Floats) -> Floats:
+    """Take in sorted samples. Whether they are staked was settled before they were drawn."""
+    n_arms = len(board.order)
+    board.due[arm], board.changed[arm] = 0, True
+    values = merge(values, board.spans, arm, samples)
+    # A stake can count against only a third arm, so with two arms everything is staked.
+    if n_arms == 2 or (board.on_trial[0] and arm == board.leader[0]):
+        values = merge(values, board.spans, n_arms + arm, samples)
+    return values
 
-    def _size_up(self) -> tuple[int, float]:
-        return _sampling.size_up(
-            self._rows.values,
-            self._rows.spans,
-            self._levels,
-            self._leader,
-            self._on_trial,
-            self._rivals,
-            self._changed,
-            self._outlook,
-        )
 
-    def _beats_all(self) -> bool:
-        """Strike off each rival against which there is enough evidence, for good."""
-        # The lead is cheap, and seldom less than the evidence. Not looking is always safe.
-        for rival in _sampling.within_reach(self._rivals, self._outlook, self._enough):
-            evidence = _evidence.evidence(
-                self._rows.values, self._rows.spans, self._leader, rival, *self._bets
-            )
-            self._rivals[rival] = evidence < self._enough
-        return not self._rivals.any()
+@jit
+def _advance(board: Board, values: Floats, place: int) -> int:
+    """Return the next place in the order where a pull is due, or -1 if the leader has won."""
+    while place >= 0 and not board.due[board.order[place]]:
+        place += 1
+        if place == len(board.order):
+            _choose_leader(board, values)
+            if board.on_trial[0] and _beats_all(board, values):
+                return -1
+            plan_round(board)
+            board.changed[:], place = False, 0
+    return place
+
+
+@jit
+def _choose_leader(board: Board, values: Floats) -> None:
+    best, least_lead = size_up(board, values)
+    if best != board.leader[0]:
+        board.leader[0], board.on_trial[0], board.changed[best] = best, False, True
+        board.rivals[:] = True
+        board.rivals[best] = False
+        _, least_lead = size_up(board, values)
+    if not board.on_trial[0] and least_lead >= _TRIAL_FROM * math.log(len(board.order) - 1):
+        board.on_trial[0] = board.changed[best] = True
+        size_up(board, values)
+
+
+@jit
+def _beats_all(board: Board, values: Floats) -> bool:
+    """Strike off each rival against which there is enough evidence. Return whether none is left."""
+    leader, bets, left = board.leader[0], (board.leader_bets, board.rival_bets), 0
+    for j in range(len(board.order)):
+        # Not looking is always safe. The lead is at hand, and seldom less than the evidence.
+        fresh = board.changed[j] or board.changed[leader]
+        if board.rivals[j] and fresh and board.lead[j] >= board.enough:
+            board.rivals[j] = evidence(values, board.spans, leader, j, *bets) < board.enough
+        left += board.rivals[j]
+    return left == 0

@@ -140,7 +140,7 @@ def _heading(problem: "ProblemRecord") -> Iterator[str]:
         kind = "lower bound" if problem.lower_bound_holds else "lower bound as delta goes to 0"
         yield (
             f"{kind}: {problem.lower_bound:,.0f} pulls; "
-            f"the paper's upper bound for QLUCB: {problem.qlucb_bound:,.0f}"
+            f"the paper's bound for stitched-simple QLUCB: {problem.qlucb_bound:,.0f}"
         )
 
 

@@ -1,6 +1,7 @@
 """One run, on the quickest path that gives exactly what ``env.step`` would."""
 
 import inspect
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -104,6 +105,12 @@ def _in_bulk(
         from qbandits.engine._qpac import play_qpac
 
         return play_qpac(agent, streams, driver.orient, max_pulls)
+    if "qbandits.agents.top_two" in sys.modules:  # loading it for other agents would load numba
+        from qbandits.agents.top_two import TopTwo
+        from qbandits.engine._top_two import play_top_two
+
+        if isinstance(agent, TopTwo) and _behaves_as(agent, TopTwo):
+            return play_top_two(agent, streams, driver.orient, max_pulls)
 
     counts, left = [0] * len(streams), max_pulls
     while not isinstance(decision := driver.decide(), Recommend):

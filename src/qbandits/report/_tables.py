@@ -143,7 +143,10 @@ def problem(study: Study, case: Case) -> Html:
         kind = "Lower bound" if record.lower_bound_holds else "Lower bound as delta goes to 0"
         facts.append(f"{kind}: {case.lower_bound:,.0f} pulls.")
     if record.qlucb_bound is not None and record.qlucb_bound < math.inf:
-        facts.append(f"The paper's upper bound for QLUCB: {record.qlucb_bound:,.0f} pulls.")
+        facts.append(
+            f"The paper's bound for QLUCB with stitched-simple: {record.qlucb_bound:,.0f} pulls, "
+            "with probability 1 - 3 delta."
+        )
 
     header = "Agent", "Mean pulls", "Over the bound", "Paired ratio", "Wrong", "Runs", "Seconds"
     rows = [_problem_row(study, case, agent) for agent in case.summaries]
