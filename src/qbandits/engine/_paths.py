@@ -14,7 +14,7 @@ from qbandits.envs._stream import Stream
 
 Orient = Callable[[Floats], Floats]
 
-_FIRST_BLOCK = 768
+_FIRST_BLOCK = 1280
 _LARGEST_BLOCK = 8192
 _MOST_VALUES = 2**21  # for each table; with many arms, blocks shrink to fit
 
@@ -29,7 +29,7 @@ class Paths:
         self, streams: Sequence[Stream], tables: Sequence[RankTable], orient: Orient
     ) -> None:
         self._streams, self._tables, self._orient = streams, tables, orient
-        self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), _FIRST_BLOCK)
+        self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), 256)
         levels = np.array([table.p for table in tables])
         self._windows = [Windows(levels) for _ in streams]
         # Rows a power of two apart would compete for the same cache lines.

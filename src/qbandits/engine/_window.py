@@ -2,8 +2,8 @@
 
 Only the samples near a tracked rank are kept in order. They lie in a *window* between two values,
 ``low`` and ``high``; samples outside it or on its ends are merely counted, so ties cost nothing.
-A rank wanders by about sqrt(n) places, so a window a few times that wide is seldom left. When it
-is, it is rebuilt from all the samples. Its width decides the speed alone, never the result.
+A rank wanders by about sqrt(n) places, so a window about that wide is seldom left. When it is,
+it is rebuilt from all the samples. Its width decides the speed alone, never the result.
 """
 
 import math
@@ -20,7 +20,7 @@ Ranks = tuple[Integers, ...]
 # A window's state: it is `buffer[first : last + 1]`, from low to high, and there are so many
 # samples below low, up to low, and up to high.
 _FIRST, _LAST, _BELOW, _TO_LOW, _TO_HIGH, _SEEN = range(6)
-_ROOM = 32  # the fewest insertions between two trims
+_ROOM = 12  # the fewest insertions between two trims
 
 
 class Windows:
@@ -68,8 +68,8 @@ class Windows:
 
 @jit
 def _reach(rank: int, n: int, level: float) -> tuple[int, int]:
-    """Return how many places to keep below and above a rank. Together, under 6 sqrt(n) + 100."""
-    noise = 2.5 * math.sqrt(rank * (n + 1.0 - rank) / n) + 8
+    """Return how many places to keep below and above a rank. Together, under 4 sqrt(n) + 80."""
+    noise = 0.7 * math.sqrt(rank * (n + 1.0 - rank) / n) + 6
     # A bound closes in on its quantile, so that side needs more.
     drift = 0.7 * (level * n - rank)
     most = 3 * math.sqrt(n) + 64
@@ -116,7 +116,8 @@ def _advance(
         to_high += x <= high
         if (x < high) > (x <= low):  # one rarely taken branch, where `low < x < high` makes two
             # The window grows to the left. This sweep vectorises, and beats a search and a move.
-            for j in range(first, last):
+            # Running on into the buffer's unused end spares it a scalar tail.
+            for j in range(first, first + (last - first + 15) // 16 * 16):
                 here, beyond = buffer[np.uint64(j)], buffer[np.uint64(j + 1)]
                 moved = beyond if beyond < x else x
                 buffer[np.uint64(j)] = here if here > moved else moved
