@@ -33,12 +33,17 @@ def draw():
     return min(cpu_seconds(lambda: rng.standard_normal(out=out))[0] for _ in range(5)) / len(out)
 
 
-def seconds_for(agent, env, seeds):
-    return cpu_seconds(lambda: [qb.run(agent, env, seed) for seed in seeds])[0]
+def draws_for(agent, env, seeds):
+    """Time these runs and a draw by turns, since a machine's speed wanders, and take the best."""
+    passes = [
+        (cpu_seconds(lambda: [qb.run(agent, env, seed) for seed in seeds])[0], draw())
+        for _ in range(5)
+    ]
+    return np.divide(*np.min(passes, axis=0))
 
 
 def cost(agent, env, pulls=2_000_000):
-    """Return draws a pull over runs of at least LONG pulls, the best of three passes."""
+    """Return draws a pull over runs of at least LONG pulls."""
     agent, seeds, total = qb.make_agent(agent), [], 0
     for seed in range(1000):  # this pass also builds the rank tables, which --paper counts
         if (length := qb.run(agent, env, seed).pulls) >= LONG:
@@ -46,7 +51,7 @@ def cost(agent, env, pulls=2_000_000):
             total += length
         if total >= pulls:
             break
-    return min(seconds_for(agent, env, seeds) for _ in range(3)) / total / draw()
+    return draws_for(agent, env, seeds) / total
 
 
 def show(label, value, target):
@@ -77,13 +82,13 @@ def per_pull():
 
 
 def top_two():
-    agent, costs, seconds, pulls = qb.TopTwo(), {}, 0.0, 0
+    agent, seeds, costs, pulls = qb.TopTwo(), range(8), {}, []
     for problem in load_suite("standard").problems:
-        length = sum(qb.run(agent, problem.env, seed).pulls for seed in range(8))
-        taken = min(seconds_for(agent, problem.env, range(8)) for _ in range(2))
-        costs[f"{problem.name} {problem.env.unwrapped.goal.quantile}"] = taken / length / draw()
-        seconds, pulls = seconds + taken, pulls + length
-    show("top-two on the standard problems, draws a pull", seconds / pulls / draw(), "at most 200")
+        pulls.append(sum(qb.run(agent, problem.env, seed).pulls for seed in seeds))
+        label = f"{problem.name} {problem.env.unwrapped.goal.quantile}"
+        costs[label] = draws_for(agent, problem.env, seeds) / pulls[-1]
+    overall = np.average(list(costs.values()), weights=pulls)
+    show("top-two on the standard problems, draws a pull", overall, "at most 200")
     show("  on the median problem", np.median(list(costs.values())), "")
     show(f"  on the dearest, {max(costs, key=costs.get)}", max(costs.values()), "")
 

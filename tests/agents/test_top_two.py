@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import qbandits as qb
-from qbandits.agents._evidence import evidence, make_bets, wealth
+from qbandits.agents._evidence import evidence_reaches, make_bets, wealth
 from qbandits.agents._sorted_rows import merge, row
 
 LEVELS = [(0.5, 0.525), (0.5, 0.5), (0.985, 0.995), (0.05, 0.075), (0.01, 0.99), (1e-4, 1e-4)]
@@ -68,8 +68,8 @@ def test_the_evidence_is_never_above_the_literal_minimum(rival, stakes, advantag
 
     values = np.unique(np.concatenate([rival, *stakes, [-math.inf, math.inf]]))
     least = min(map(at, np.union1d(values, np.nextafter(values[:-1], math.inf))))
-    computed = evidence(*rows, 0, 1, leader_bets, rival_bets)
-    assert least - 0.02 <= computed <= least + 1e-12
+    assert not evidence_reaches(least + 1e-12, *rows, 0, 1, leader_bets, rival_bets)
+    assert evidence_reaches(least - 0.02, *rows, 0, 1, leader_bets, rival_bets)
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.lists(VALUES, min_size=1, max_size=40))))

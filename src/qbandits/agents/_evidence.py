@@ -65,15 +65,16 @@ def wealth(bets: Floats, successes: int, n: int) -> float:
 
 
 @jit
-def evidence(
+def evidence_reaches(
+    enough: float,
     values: Floats,
     spans: Integers,
     leader: int,
     rival: int,
     leader_bets: Floats,
     rival_bets: Floats,
-) -> float:
-    """Return the exact minimum over x, infinity included, of the sum of these wealths.
+) -> bool:
+    """Return whether the sum of these wealths is ``enough`` at every x, infinity included.
 
     - ``leader_bets`` on the leader's staked samples being at least x.
     - The same for each third arm that has staked samples, but at most 0.
@@ -95,17 +96,18 @@ def evidence(
     # The rival's count is i for x in (samples[i - 1], samples[i]], where the rest is least at the
     # right end. If the two are tied, i overstates the count, and a smaller i has the true value.
     # One part rises with i and the other falls, so their values at the ends bound a range of i.
-    n, least = len(samples), math.inf
+    n = len(samples)
     ranges = [(0, n, wealth(rival_bets, 0, n), falling(math.inf))]
     while ranges:
         first, last, at_first, at_last = ranges.pop()
+        if at_first + at_last >= enough:
+            continue
         if first == last:
-            least = min(least, at_first + at_last)
-        elif at_first + at_last < least:
-            middle = (first + last) // 2
-            left = first, middle, at_first, falling(samples[middle])
-            right = middle + 1, last, wealth(rival_bets, middle + 1, n), at_last
-            left_first = left[2] + left[3] < right[2] + right[3]
-            ranges.append(right if left_first else left)
-            ranges.append(left if left_first else right)
-    return least
+            return False
+        middle = (first + last) // 2
+        left = first, middle, at_first, falling(samples[middle])
+        right = middle + 1, last, wealth(rival_bets, middle + 1, n), at_last
+        left_first = left[2] + left[3] < right[2] + right[3]  # the likelier to fall short
+        ranges.append(right if left_first else left)
+        ranges.append(left if left_first else right)
+    return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from qbandits._jit import jit
 from qbandits.agents._board import Board
-from qbandits.agents._evidence import evidence, make_bets
+from qbandits.agents._evidence import evidence_reaches, make_bets
 from qbandits.agents._sampling import plan_round, size_up
 from qbandits.agents._sorted_rows import Floats, merge
 from qbandits.agents.base import Agent, Pull, Recommend
@@ -111,6 +111,8 @@ def _beats_all(board: Board, values: Floats) -> bool:
         # Not looking is always safe. The lead is at hand, and seldom less than the evidence.
         fresh = board.changed[j] or board.changed[leader]
         if board.rivals[j] and fresh and board.lead[j] >= board.enough:
-            board.rivals[j] = evidence(values, board.spans, leader, j, *bets) < board.enough
+            board.rivals[j] = not evidence_reaches(
+                board.enough, values, board.spans, leader, j, *bets
+            )
         left += board.rivals[j]
     return left == 0

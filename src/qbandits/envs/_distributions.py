@@ -208,7 +208,7 @@ def _loc_and_scale(loc: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
 
 
 def _standard_cauchy(rng: np.random.Generator, size: int) -> Floats:
-    # By inversion, which costs a third of NumPy's ratio of two normals.
+    # By inversion, which with AVX-512 costs a third of NumPy's ratio of two normals.
     angle = rng.random(size)
     angle -= 0.5
     angle *= np.pi
