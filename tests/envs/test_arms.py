@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
+from qbandits.envs._cauchy import to_cauchy
 
 NORMAL = stats.norm()
 KINDS = {
@@ -111,3 +112,9 @@ def test_a_bad_measurement_is_refused_and_not_counted(value, message):
         env.step(0)
     assert env.step(1)[0][1] == np.inf
     assert env.step(2)[4] == {"pulls": 1}
+
+
+def test_cauchy_samples_invert_the_cdf_to_rounding_error():
+    tail = np.geomspace(1e-15, 0.5, 2000)
+    u = np.concatenate([tail, 1 - tail, np.linspace(0.001, 0.999, 2000)])
+    np.testing.assert_allclose(stats.cauchy.cdf(to_cauchy(u.copy())), u, rtol=0, atol=1e-15)

@@ -208,11 +208,9 @@ def _loc_and_scale(loc: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
 
 
 def _standard_cauchy(rng: np.random.Generator, size: int) -> Floats:
-    # By inversion, which with AVX-512 costs a third of NumPy's ratio of two normals.
-    angle = rng.random(size)
-    angle -= 0.5
-    angle *= np.pi
-    return np.tan(angle, out=angle)
+    from qbandits.envs._cauchy import to_cauchy
+
+    return to_cauchy(rng.random(size))
 
 
 # `rvs` costs tens of microseconds a call, so the commonest families go straight to NumPy.
