@@ -37,5 +37,7 @@ class Peeking(qb.Agent):
     def bound(self, p: float, z: float) -> np.ndarray:
         """Return each arm's sample quantile, z standard errors away from the level p."""
         n = self.samples.shape[1]
-        rank = np.ceil(n * p + z * np.sqrt(n * p * (1 - p)))
-        return self.samples[:, int(np.clip(rank, 1, n)) - 1]
+        rank = int(np.ceil(n * p + z * np.sqrt(n * p * (1 - p))))
+        if not 1 <= rank <= n:
+            return np.full(len(self.samples), -np.inf if rank < 1 else np.inf)
+        return self.samples[:, rank - 1]

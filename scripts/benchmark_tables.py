@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 MILLION = 1_000_000
-REPEATS = 2
+REPEATS = 5
 LOAD_TEST = "timeStamp,elapsed,label,responseCode,responseMessage,threadName,success,bytes,Latency"
 
 # Header, a row from its number, its arm and its value, pandas' keywords, and the flags for `best`.
