@@ -117,7 +117,7 @@ def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_del
 def test_a_small_audit_passes_top_two_and_catches_the_overconfident_agent(name):
     # Of 400 runs, a rate of 0.05 gives 36 errors or more with probability 6e-4, and a rate of
     # 0.14 gives fewer with probability 1e-3.
-    env = gym.make(f"qbandits/{name}-v0", quantile=0.9, epsilon=0.05, gap=1.01, n_arms=4)
+    env = gym.make(f"qbandits/{name}-v0", quantile=0.5, epsilon=0.05, gap=1.01)
     peeking = runpy.run_path(str(Path(__file__).parents[2] / "agents/overconfident.py"))["Peeking"]
 
     def errors(agent):
@@ -132,6 +132,7 @@ def test_a_small_audit_passes_top_two_and_catches_the_overconfident_agent(name):
         {"quantile": 0.5, "slack": "upper"},
         {"quantile": 0.1, "minimize": True},
         {"quantile": 0.5, "epsilon": 0, "shift": 0.15},
+        {"quantile": 0.5, "epsilon": 0.2, "gap": 0, "n_arms": 150},
     ],
 )
 def test_it_takes_far_fewer_pulls_than_qlucb(options):

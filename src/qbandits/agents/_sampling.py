@@ -13,7 +13,7 @@ from qbandits.agents._board import Board
 from qbandits.agents._sorted_rows import Floats, count_below, row, size
 
 _THRESHOLDS = 5
-_LOYALTY = 4  # leaving a trial can lose its stake, so a rival needs this many times the lead
+_LOYALTY = 4
 _CLOSE = 0.4  # rivals within this many nats of the closest share its round
 _CAUGHT_UP = 0.7  # below this share of the samples that it should have, the leader comes first
 _GROWTH = 0.02  # a rival's batch, as a share of its samples
@@ -26,7 +26,7 @@ def size_up(board: Board, values: Floats) -> tuple[int, float]:
     """Update the outlook. Return the arm that should lead, and the leader's smallest lead."""
     leader, counted = board.leader[0], _counted(board)
     own, best, threat, least = row(values, board.spans, leader), leader, 0.0, math.inf
-    loyalty = _LOYALTY if board.on_trial[0] and len(board.order) > 2 else 1
+    loyalty = _loyalty(board)
     for j in board.order:
         if not board.rivals[j]:
             continue
@@ -71,6 +71,21 @@ def plan_round(board: Board) -> None:
         board.due[board.leader[0]] = _batch(wanted - counted, pulls)
     elif board.due.sum() == board.due[closest]:  # no arm has a round to itself
         board.due[board.leader[0]] = max(board.due[closest] // 8, 1)
+
+
+@jit
+def _loyalty(board: Board) -> int:
+    """Return by what factor a rival's lead must exceed the leader's, to replace it.
+
+    An abandoned stake counts against later leaders. Among many equal arms some rival is always
+    ahead, so each abandoned trial makes the next harder to leave.
+    """
+    n_arms, tried = len(board.order), 0
+    if n_arms == 2 or not board.on_trial[0]:
+        return 1
+    for k in range(n_arms):
+        tried += k == board.leader[0] or size(board.spans, n_arms + k) > 0
+    return _LOYALTY * tried
 
 
 @jit
