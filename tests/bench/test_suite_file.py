@@ -42,6 +42,19 @@ def test_a_suite_as_windows_saves_it(suite, encoding):
 
 
 ENV = '[[problem]]\nenv = "Uniform-v0"\n'
+ARMS = "[[problem]]\nname = 'x'\n[problem.arms]\na = [1]\nb = [2]\n"
+
+
+@pytest.mark.parametrize("name", ["Sa\u0303o Paulo", "São\u00a0Paulo"])
+def test_names_that_look_the_same_are_the_same(tmp_path, name):
+    (tmp_path / "suite.toml").write_text(f"name = '{name}'\n{ENV}name = '{name}'", "utf-8")
+    suite = load_suite(tmp_path / "suite.toml")
+    assert suite.name == suite.problems[0].name == "São Paulo"
+
+
+def test_an_arm_may_be_called_delta(tmp_path):
+    (tmp_path / "suite.toml").write_text(ARMS + "delta = [3]\nquantile = { values = [4] }")
+    assert load_suite(tmp_path / "suite.toml").problems[0].env.truth.correct == (0, 0, 0, 1)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +63,12 @@ ENV = '[[problem]]\nenv = "Uniform-v0"\n'
         ("", r"\[\[problem\]\]"),
         ("[problem]\nenv = 'Uniform-v0'", "double brackets"),
         ("runs = ", "not valid TOML"),
+        ("# a\nruns =\u00a03\n" + ENV, r"line 2.*'runs =\\xa03'"),
+        (ENV + "quantile = p95", "line 3.*'quantile = p95'"),
+        (ARMS + "quantile = [0.5, 0.9]", r"'quantile' belongs above \[problem.arms\]"),
+        (ARMS + "minimize = true", r"'minimize' belongs above \[problem.arms\]"),
+        ("[[problem]]\nfile = ['a.csv', 'b.csv']", "file must be one path"),
+        ("[[problem]]\nfile = 'absent.csv'", "suite.toml: problem 1: cannot read .*absent.csv"),
         ("run = 3\n" + ENV, "unknown key 'run'. Did you mean 'runs'"),
         ("runs = '3'\n" + ENV, "runs must be a whole number"),
         ("quantile = 0.5\n" + ENV, r"belongs under \[defaults\]"),
@@ -74,6 +93,6 @@ ENV = '[[problem]]\nenv = "Uniform-v0"\n'
     ids=lambda value: value[-30:],
 )
 def test_mistakes_are_named(tmp_path, text, message):
-    (tmp_path / "suite.toml").write_text(text)
+    (tmp_path / "suite.toml").write_text(text, "utf-8")
     with pytest.raises(ValueError, match=message):
         load_suite(tmp_path / "suite.toml")

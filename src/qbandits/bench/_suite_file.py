@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from qbandits import _checks, tables
 from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal, parse_quantile
+from qbandits.tables._grid import tidy_name
+from qbandits.tables._options import quoted
 
 BUILT_IN_SUITES = ("demo", "paper", "standard")
 MAX_BYTES = 16 * 2**20
@@ -54,7 +57,9 @@ def load_suite(suite: str | os.PathLike[str]) -> Suite:
         try:
             document = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"not valid TOML: {error}") from None
+            place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+            line = ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
+            raise ValueError(f"not valid TOML: {error}{line}") from None
         return _suite(document, path)
 
 
@@ -72,6 +77,10 @@ def _suite(document: dict[str, Any], path: Path) -> Suite:
         _checks.choice("key in [defaults]", key, (*_COMMON_KEYS, *_SOURCE_OPTIONS))
     size = sum(len(_listed({**defaults, **entry}.get("quantile"))) for entry in entries)
     _checks.whole("the number of problems", size, 1, MAX_PROBLEMS)
+
+    for table in (document, *entries):
+        if isinstance(table.get("name"), str):
+            table["name"] = tidy_name(table["name"])
 
     problems: list[Problem] = []
     for number, entry in enumerate(entries, 1):
@@ -105,10 +114,16 @@ def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> 
         env_id = _env_id(entry["env"])
         name = env_id.rpartition("/")[2].rpartition("-v")[0]
     elif source == "file":
+        if not isinstance(entry["file"], str):
+            raise ValueError(f"file must be one path, in quotes, not {entry['file']!r}")
         path = folder / entry["file"]
-        name, arms = path.stem, tables.read_arms(path, **own)
+        try:
+            name, arms = path.stem, tables.read_arms(path, **own)
+        except OSError as error:
+            raise ValueError(f"cannot read {str(path)!r}: {error.strerror or error}") from None
     elif "name" in entry:
         name, arms = entry["name"], entry["arms"]
+        _refuse_settings_among(arms)
     else:
         raise ValueError("a problem with its own arms needs a name")
 
@@ -122,6 +137,16 @@ def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> 
             goal = Goal(**_pick(settings, *_GOAL_KEYS))
             env = QuantileBanditEnv(arms, goal, **_pick(settings, "shuffle", "max_pulls"))
         yield Problem(entry.get("name", name), env)
+
+
+def _refuse_settings_among(arms: object) -> None:
+    """TOML gives every key below ``[problem.arms]`` to it, so quantiles would race as an arm."""
+    for key, arm in arms.items() if isinstance(arms, dict) else ():
+        if key in _COMMON_KEYS and not isinstance(arm, dict if key == "quantile" else dict | list):
+            raise ValueError(
+                f"the key {key!r} belongs above [problem.arms]; for an arm of that name, write "
+                f"{key} = {{ values = [...] }}"
+            )
 
 
 def _env_id(typed: object) -> str:
