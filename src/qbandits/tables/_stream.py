@@ -53,18 +53,29 @@ class Stream:
             rows = [(n, text) for n, text in numbered if text.strip() and text[:2] != "# "]
             if rows and self._headings is None and self._take_header(*rows[0]):
                 del rows[0]
+            for values in self._values(rows):
+                count += len(values)
+                if count > _limits.VALUES:
+                    raise ValueError(f"the stream is past the limit of {_limits.VALUES:,} values")
+                yield values
+
+    def _values(self, rows: list[tuple[int, str]]) -> Iterator[Values]:
+        """Yield the rows' values. What comes before a bad line still counts."""
+        try:
             lines, cells = self._column(rows)
-            try:
-                values = self._read(lines, cells)
-            except CellError as error:
-                # What came before the bad line still counts.
-                good = lines.index(error.line)
-                yield self._read(lines[:good], cells[:good])
-                raise ValueError(f"{error}{self._remedy(error)}") from None
-            count += len(values)
-            if count > _limits.VALUES:
-                raise ValueError(f"the stream is past the limit of {_limits.VALUES:,} values")
-            yield values
+        except ValueError:
+            if len(rows) == 1:
+                raise
+            half = len(rows) // 2
+            yield from self._values(rows[:half])
+            yield from self._values(rows[half:])
+            return
+        try:
+            yield self._read(lines, cells)
+        except CellError as error:
+            good = lines.index(error.line)
+            yield self._read(lines[:good], cells[:good])
+            raise ValueError(f"{error}{self._remedy(error)}") from None
 
     def _read(self, lines: list[int], cells: list[str]) -> Values:
         values = self._numbers.read(lines, cells)
