@@ -111,6 +111,17 @@ def test_names_stay_text(run, tmp_path, wide):
     assert all("p50 of $x$" in shown for shown in drawn("interval", "--only", "$x$"))
 
 
+@pytest.mark.parametrize(
+    ("rows", "caveat"), [(3, "no finite lower or upper"), (100, "no finite upper"), (900, None)]
+)
+def test_the_interval_plot_tells_of_an_unbounded_end(run, tmp_path, rows, caveat):
+    path, plot = write(tmp_path / "t.csv", normal_arms(["a"], rows)), tmp_path / "plot.svg"
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        run("interval", path, "-q", "p95", "--plot", plot)
+    text = "".join(ElementTree.parse(plot).getroot().itertext())
+    assert caveat in text if caveat else "no finite" not in text
+
+
 def test_control_characters_never_reach_the_terminal(run, tmp_path):
     names = ["\x1b[2Ja", "b\nc\u202e", "東京"]
     arms = {name: [*sorted(values), "NA"] for name, values in normal_arms(names).items()}

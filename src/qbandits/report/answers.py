@@ -67,7 +67,11 @@ def plot_comparison(answer: Comparison, value: str | None = None) -> Figure:
 def plot_interval(answer: Interval, history: Sequence[Estimate]) -> Figure:
     """Draw how the bounds closed in as the rows came."""
     measure = _measure(answer.quantile, answer.name)
-    figure = _figure(f"{measure}, with {confidence(answer.delta)} bounds", answer.warnings, 4)
+    title = f"{measure}, with {confidence(answer.delta)} bounds"
+    ends = {"lower": answer.lower, "upper": answer.upper}
+    if unbounded := [side for side, end in ends.items() if math.isinf(end)]:
+        title += f"\nThere is no finite {' or '.join(unbounded)} bound yet"  # the band is cut off
+    figure = _figure(title, answer.warnings, height=4)
     axes = figure.subplots()
     rows, estimates, lower, upper = np.array(
         [(step.n, step.estimate, step.lower, step.upper) for step in history]
