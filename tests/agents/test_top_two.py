@@ -67,7 +67,7 @@ def test_the_evidence_is_never_above_the_literal_minimum(rival, stakes, advantag
         return worth[0] + losses + literal_wealth(rival_bets, np.sum(rival < x), len(rival))
 
     values = np.unique(np.concatenate([rival, *stakes, [-math.inf, math.inf]]))
-    least = min(map(at, np.union1d(values, np.nextafter(values[:-1], math.inf))))
+    least = min(map(at, np.union1d(values[1:], np.nextafter(values[:-1], math.inf))))
     assert not evidence_reaches(least + 1e-12, *rows, 0, 1, leader_bets, rival_bets)
     assert evidence_reaches(least - 0.02, *rows, 0, 1, leader_bets, rival_bets)
 
@@ -111,6 +111,30 @@ def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_del
                 for best, *wrong in reversed(history)
             )
     assert errors >= 3
+
+
+def test_stakes_outlive_their_trials_and_each_leader_earns_its_own_strikes():
+    n_arms, trials = 5, 0
+    for seed in range(300):
+        agent, rng = qb.TopTwo(), np.random.default_rng(seed)
+        agent.reset(n_arms, qb.Goal(0.5, 0.05, delta=0.9), rng)
+        board, stakes, earned = agent._board, [[] for _ in range(n_arms)], set()
+        bets = board.leader_bets, board.rival_bets
+        while True:
+            decision, leader, rows = agent.act(), board.leader.item(), (agent._values, board.spans)
+            for arm in range(n_arms):
+                assert row(*rows, n_arms + arm).tolist() == sorted(stakes[arm])
+                if arm != leader and not board.rivals[arm] and (leader, arm) not in earned:
+                    assert evidence_reaches(board.enough, *rows, leader, arm, *bets)
+                    earned.add((leader, arm))
+            if isinstance(decision, qb.Recommend):
+                break
+            samples = rng.integers(0, 2, decision.count).astype(float)
+            if board.on_trial[0] and decision.arm == leader:
+                stakes[leader] += samples.tolist()
+            agent.observe(decision.arm, samples)
+        trials += sum(map(bool, stakes))
+    assert trials > 330  # some were abandoned
 
 
 @pytest.mark.parametrize("name", ["Uniform", "Bernoulli"])
@@ -158,3 +182,14 @@ def test_the_compiled_loop_agrees_with_stepping_when_batches_outgrow_its_stock(m
     arms = [stats.norm(), stats.norm(), stats.norm(0.2)]
     env = qb.QuantileBanditEnv(arms, qb.Goal(0.3, 0, 1e-9, minimize=True), max_pulls)
     assert qb.run("top-two", env, 0) == qb.run("top-two", env, 0, engine="step")
+
+
+def test_an_arm_that_often_times_out_is_dismissed_as_quickly_as_by_qlucb():
+    env = qb.QuantileBanditEnv([[1, 2, 3], [1, 2, np.inf]], qb.Goal(0.99, minimize=True))
+    ours, theirs = (sum(qb.run(a, env, s).pulls for s in range(30)) for a in ("top-two", "qlucb"))
+    assert ours <= theirs
+
+
+def test_a_level_too_close_to_zero_is_refused():
+    with pytest.raises(ValueError, match="at least 1e-15 away"):
+        qb.run("top-two", qb.QuantileBanditEnv([[0], [1]], qb.Goal(1e-17)))

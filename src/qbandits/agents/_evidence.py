@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._sorted_rows import Floats, Integers, count_below, row, size
+from qbandits.agents._sorted_rows import LOWEST, Floats, Integers, count_below, row, size
+from qbandits.confseq._bound import check_level
 
 _SMALLEST_EFFECT = 2.0**-10  # as a share of the largest; it takes millions of pulls to see
-_KEPT_BACK = 0.005  # never bet, so that a hopeless threshold costs a bounded amount
+_KEPT_BACK = 0.1  # never bet: past the edge of a narrow arm, the other must make up for its loss
 
 
 def make_bets(lo: float, hi: float, n_arms: int) -> tuple[Floats, Floats]:
@@ -20,6 +21,7 @@ def make_bets(lo: float, hi: float, n_arms: int) -> tuple[Floats, Floats]:
     Equal arms are ``hi - lo`` away from either being wrong. With the best allocation, each side's
     part of that distance is inversely proportional to its pulls.
     """
+    lo, hi = check_level("quantile", lo), check_level("quantile", hi)
     slack = _angle(hi) - _angle(lo)
     part = 1 / (1 + math.sqrt(n_arms - 1))
     return _ladder(1 - hi, slack * part), _ladder(lo, slack * (1 - part))
@@ -74,7 +76,7 @@ def evidence_reaches(
     leader_bets: Floats,
     rival_bets: Floats,
 ) -> bool:
-    """Return whether the sum of these wealths is ``enough`` at every x, infinity included.
+    """Return whether the sum of these wealths is ``enough`` at every x above -inf, up to inf.
 
     - ``leader_bets`` on the leader's staked samples being at least x.
     - The same for each third arm that has staked samples, but at most 0.
@@ -96,8 +98,8 @@ def evidence_reaches(
     # The rival's count is i for x in (samples[i - 1], samples[i]], where the rest is least at the
     # right end. If the two are tied, i overstates the count, and a smaller i has the true value.
     # One part rises with i and the other falls, so their values at the ends bound a range of i.
-    n = len(samples)
-    ranges = [(0, n, wealth(rival_bets, 0, n), falling(math.inf))]
+    n, fewest = len(samples), count_below(samples, LOWEST)
+    ranges = [(fewest, n, wealth(rival_bets, fewest, n), falling(math.inf))]
     while ranges:
         first, last, at_first, at_last = ranges.pop()
         if at_first + at_last >= enough:

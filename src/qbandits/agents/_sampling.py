@@ -10,7 +10,7 @@ import numpy as np
 
 from qbandits._jit import jit
 from qbandits.agents._board import Board
-from qbandits.agents._sorted_rows import Floats, count_below, row, size
+from qbandits.agents._sorted_rows import LOWEST, Floats, count_below, row, size
 
 _THRESHOLDS = 5
 _LOYALTY = 4
@@ -109,7 +109,7 @@ def _lead(leader: Floats, rival: Floats, lo: float, hi: float) -> tuple[float, f
     """Return the lead, and each arm's z-score at the threshold where it is least."""
     m, n = len(leader), len(rival)
     # Only thresholds from the rival's lo-quantile to the leader's hi-quantile can be the worst.
-    first = math.ceil(lo * n) - 1
+    first = max(math.ceil(lo * n) - 1, count_below(rival, LOWEST))
     last = count_below(rival, np.nextafter(leader[math.ceil(hi * m) - 1], math.inf))
     steps = min(max(last - first, 0), _THRESHOLDS - 1)
     worst = math.inf, 0.0, 0.0

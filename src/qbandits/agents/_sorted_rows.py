@@ -12,6 +12,8 @@ from qbandits._jit import jit
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+LOWEST = float(np.finfo(np.float64).min)  # only -inf is below it
+
 
 @jit
 def row(values: Floats, spans: Integers, i: int) -> Floats:
