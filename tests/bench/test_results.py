@@ -34,6 +34,7 @@ def test_format_1_opens_whole():
     assert (pair.goal, equal.lower_bound) == (qb.Goal(0.5, 0.1), math.inf)
 
 
+@pytest.mark.filterwarnings("ignore:these results were begun with")  # whatever is installed now
 def test_format_1_can_be_continued(stored):
     results = bench(stored / "suite.toml", stored, runs=3)
     assert timeless(results) == timeless(bench(stored / "suite.toml", runs=3))
