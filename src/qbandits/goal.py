@@ -20,7 +20,7 @@ class Goal:
     Minimising is maximising the negated samples: see `maximizing`.
 
     Args:
-        quantile: The level to compare, such as 0.95.
+        quantile: The level to compare, such as 0.95, "p95" or "95%".
         epsilon: The slack, as a quantile level and not in the samples' units. The default is
             ``min(0.025, quantile / 2, (1 - quantile) / 2)``.
         delta: The largest acceptable probability of recommending a wrong arm.
@@ -29,7 +29,7 @@ class Goal:
             in Szörényi et al. (2015) and in the paper's simulations.
         minimize: Whether smaller samples are better.
 
-    >>> goal = Goal(0.99, minimize=True)
+    >>> goal = Goal("p99", minimize=True)
     >>> goal.epsilon, goal.lo, goal.hi, goal.maximizing().quantile
     (0.005, 0.985, 0.995, 0.01)
     """
@@ -42,12 +42,13 @@ class Goal:
 
     def __init__(
         self,
-        quantile: float = 0.9,
+        quantile: float | str = 0.9,
         epsilon: float | None = None,
         delta: float = 0.05,
         slack: Slack = "both",
         minimize: bool = False,
     ) -> None:
+        quantile = parse_quantile(quantile) if isinstance(quantile, str) else quantile
         quantile = _checks.probability("quantile", quantile)
         if epsilon is None:
             epsilon = min(0.025, quantile / 2, _add(1, -quantile) / 2)
