@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from qbandits._text import printable
@@ -37,9 +38,12 @@ def plot_best(answer: Best, value: str | None = None) -> Figure:
         title = f"Winner: {_short(answer.best)}{slack}"
     if len(arms) < len(answer.arms):
         title += f" ({len(arms)} best estimates shown)"
-    figure = _figure(title, answer.warnings, height=1.6 + 0.32 * len(arms))
+    figure = _figure(title, answer.warnings, height=1.9 + 0.32 * len(arms))
     axes = figure.subplots()
     _draw_arms(axes, arms, colours)
+    meanings = {_WINNER: "winner", _RACING: "not ruled out", _OUT: "ruled out"}
+    keys = [Patch(color=c, label=text) for c, text in meanings.items() if c in colours.values()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     direction = "lower" if goal.minimize else "higher"
     _label(axes, f"{_measure(goal.quantile, value)} ({direction} is better)", goal.delta)
     return figure
