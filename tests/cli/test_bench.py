@@ -35,6 +35,7 @@ def test_it_ends_with_the_table_and_the_report(folder, capsys):
         (["agents.py"], "not valid TOML"),
         (["suite.toml", "--agent", "ucb"], "unknown agent 'ucb'"),
         (["suite.toml", "--agent", "qlucb:tie=all"], "Did you mean 'ties'"),
+        (["suite.toml", "--agent", "agents.py:Faulty,how=1"], "options: agents.py:Faulty:how=1"),
         (["suite.toml", "--runs", "0"], "runs must be at least 1"),
         (["suite.toml", "--out", "agents.py"], "is a file"),
     ],
@@ -64,3 +65,11 @@ def test_help_loads_nothing_heavy(command):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "gymnasium" in loaded
     assert not loaded & {"numba", "matplotlib", "scipy.stats"}
+
+
+def test_an_agent_that_errs_too_often_is_named(folder, capsys):
+    (folder / "suite.toml").write_text('[[problem]]\nenv = "Uniform-v0"\ngap = 1.01')
+    line_up = "--agent", "agents.py:Quick", "--agent", "qlucb"
+    assert main(["bench", "suite.toml", *line_up, "--runs", "60", "--jobs=1", "--no-report"]) == 0
+    charges = [line for line in capsys.readouterr().out.splitlines() if "more often" in line]
+    assert [line.split()[0] for line in charges] == ["agents.py:Quick"]

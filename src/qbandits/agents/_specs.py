@@ -73,6 +73,8 @@ def _find(spec: str) -> tuple[type[Agent], str]:
             return _agent_class(_load_module(match[1]), match[1], match[2]), match[3] or ""
         if match := re.fullmatch(r"(.+?\.py)(?::(\w*)(?::(.*))?)?", spec):
             return _agent_class(_load_file(Path(match[1])), match[1], match[2]), match[3] or ""
+        if match := re.fullmatch(r"(.+?\.py:\w+)[, ]+(.+)", spec):
+            raise ValueError(f"a colon comes before an agent's options: {match[1]}:{match[2]}")
     try:
         module, kind = _BUILT_IN[_checks.choice("agent", name, _BUILT_IN)]
     except ValueError as error:

@@ -78,6 +78,7 @@ def benchmark(
                 total=total,
                 initial=done,
                 unit="run",
+                postfix="a first run compiles for about 30 s" * (done < total),
                 disable=not progress,
                 mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 2,  # spare a log file
             )
@@ -86,6 +87,7 @@ def benchmark(
 
         def record(rows: Sequence[Row]) -> None:
             folder.append(rows)
+            bar.set_postfix_str("", refresh=False)
             bar.update(len(rows))
             for row in rows:
                 if progress and row.status == "failed" and row.agent not in reported:

@@ -62,7 +62,8 @@ def extend(
         before = stored["agents"].get(entrant.label)
         if entrant.label in with_runs and before != entrant.fingerprint:
             raise ValueError(
-                f"its agent {entrant.label!r} was {before}, and is now {entrant.fingerprint}"
+                f"its agent {entrant.label!r} was {before}, and is now {entrant.fingerprint} "
+                "(an edited agent can join under a new name)"
             )
         stored["agents"][entrant.label] = entrant.fingerprint
     stored["runs"] = max(stored["runs"], suite.runs)

@@ -16,7 +16,7 @@ import gymnasium as gym
 from qbandits import _checks, tables
 from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
 from qbandits.envs import QuantileBanditEnv
-from qbandits.goal import Goal, parse_quantile
+from qbandits.goal import Goal
 from qbandits.tables._grid import tidy_name
 from qbandits.tables._options import quoted
 
@@ -120,7 +120,10 @@ def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> 
         try:
             name, arms = path.stem, tables.read_arms(path, **own)
         except OSError as error:
-            raise ValueError(f"cannot read {str(path)!r}: {error.strerror or error}") from None
+            raise ValueError(
+                f"cannot read {str(path)!r}: {error.strerror or error}. Paths start at the "
+                "suite's own folder."
+            ) from None
     elif "name" in entry:
         name, arms = entry["name"], entry["arms"]
         _refuse_settings_among(arms)
@@ -128,7 +131,7 @@ def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> 
         raise ValueError("a problem with its own arms needs a name")
 
     for level in _listed(settings.get("quantile", Goal().quantile)):
-        settings["quantile"] = parse_quantile(level) if isinstance(level, str) else level
+        settings["quantile"] = level
         if source == "env":
             env = gym.make(
                 env_id, disable_env_checker=True, **own, **_pick(settings, *_COMMON_KEYS)

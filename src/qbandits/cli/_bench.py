@@ -52,6 +52,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Run the benchmark, and print its summary."""
     from qbandits.bench import benchmark, load_suite
+    from qbandits.report import write_report
+    from qbandits.report._study import Study
+    from qbandits.report._tables import broken_promises
 
     suite = load_suite(args.suite)
     out = args.out or Path("results") / Path(args.suite).stem
@@ -71,10 +74,10 @@ def execute(args: argparse.Namespace) -> int:
         print(f"Finished runs are kept in {out}; the same command continues.", file=sys.stderr)
         raise
     print(*_summary(results), sep="\n\n", flush=True)
+    for sentence in broken_promises(Study(out)):
+        print("\n" + printable(" ".join(sentence)))
     print(f"\nResults: {out}")
     if not args.no_report:
-        from qbandits.report import write_report
-
         print(f"Report: {write_report(out)}")
     return 0
 

@@ -20,21 +20,26 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def broken_promises(study: Study) -> Iterator[tuple[str, str]]:
+    """Yield the two halves of a sentence for each agent and delta with too many errors."""
+    for agent in study.active:
+        for delta, cases in study.breaches(agent):
+            wrong, runs = study.errors(agent, cases)
+            where = cases[0].title if len(cases) == 1 else counted(len(cases), "problem")
+            yield (
+                f"{agent} is wrong more often than delta {delta:g} allows:",
+                f"{wrong:,} of {counted(runs, 'run')} on {where}.",
+            )
+
+
 def notices(study: Study) -> Iterator[Html]:
     """Say which agents broke the promise, and which runs failed, were cut off or are missing."""
 
     def notice(kind: str, lead: str, *rest: str) -> Html:
         return tag("p", tag("strong", lead), " ", *rest, class_=f"notice {kind}")
 
-    for agent in study.active:
-        for delta, cases in study.breaches(agent):
-            wrong, runs = study.errors(agent, cases)
-            where = cases[0].title if len(cases) == 1 else counted(len(cases), "problem")
-            yield notice(
-                "bad",
-                f"{agent} is wrong more often than delta {delta:g} allows:",
-                f"{wrong:,} of {counted(runs, 'run')} on {where}.",
-            )
+    for charge, evidence in broken_promises(study):
+        yield notice("bad", charge, evidence)
     for agent in study.agents:
         causes = Counter(r.cause for r in study.results if (r.agent, r.status) == (agent, "failed"))
         if causes:
