@@ -48,6 +48,11 @@ def _escaped(char: str) -> str:
     return char.encode("unicode_escape").decode("ascii")
 
 
+def counted(count: int, noun: str) -> str:
+    """Write "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _padded(cell: str, width: int, side: str) -> str:
     padding = " " * (width - _width(cell))
     return cell + padding if side == "<" else padding + cell

@@ -5,11 +5,10 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qbandits._text import printable, table
+from qbandits._text import counted, printable, table
 from qbandits.analysis import Estimate
 from qbandits.analysis._figures import level_name, number_format
 from qbandits.analysis._inputs import CONSEQUENCE
-from qbandits.tables._options import counted
 
 _MOST_NAMES = 8
 

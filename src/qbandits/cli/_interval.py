@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from qbandits._text import printable
+from qbandits._text import counted, printable
 from qbandits.analysis._figures import confidence, level_name, number_format
 from qbandits.analysis._interval import (
     Interval,
@@ -21,7 +21,7 @@ from qbandits.analysis._interval import (
 from qbandits.cli import _answers, _table_arguments
 from qbandits.confseq._values import Floats
 from qbandits.goal import parse_quantile
-from qbandits.tables._options import Options, counted
+from qbandits.tables._options import Options
 from qbandits.tables._stream import Stream
 
 _GROWTH = 1.1  # a live line is printed once the rows have grown so much,

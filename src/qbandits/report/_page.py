@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from importlib import resources
 from urllib.parse import quote
 
+from qbandits._text import counted
 from qbandits.report import _charts, _tables
 from qbandits.report._chart import Chart
 from qbandits.report._html import Html, tag
 from qbandits.report._study import Study
-from qbandits.report._tables import counted
 
 _PLOTS_UNFOLDED = 6
 _MOST_PLOTS = 36  # in one section; it bounds the time and the size for a suite of any length

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
+from qbandits._text import counted
 from qbandits.report._html import Html, join, table, tag
 from qbandits.report._paired import Paired
 from qbandits.report._study import Case, Study
@@ -13,11 +14,6 @@ _NONE = "\N{EN DASH}"
 _TIMES = "\N{MULTIPLICATION SIGN}"
 _MOST_AGENTS_FOR_ALL_PAIRS = 8
 _PAIRS_UNFOLDED = 6
-
-
-def counted(number: int, noun: str) -> str:
-    """Write "1 run" or "2 runs"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def broken_promises(study: Study) -> Iterator[tuple[str, str]]:

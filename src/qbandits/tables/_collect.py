@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qbandits._text import counted
 from qbandits.tables import _limits
 from qbandits.tables._grid import Block, tidy_name
-from qbandits.tables._options import counted, listing, quoted
+from qbandits.tables._options import listing, quoted
 
 Values = NDArray[np.float64]
 

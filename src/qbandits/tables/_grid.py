@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from qbandits.tables._options import counted, quoted
+from qbandits._text import counted
+from qbandits.tables._options import quoted
 
 HEAD_ROWS = 1000
 

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from qbandits._text import counted
 from qbandits.tables._grid import Grid, Row
 from qbandits.tables._numbers import is_number, is_word
-from qbandits.tables._options import Options, counted, quoted
+from qbandits.tables._options import Options, quoted
 from qbandits.tables._roles import is_arm_heading
 
 _MOST_TITLES = 20

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from qbandits._text import counted
 from qbandits.tables import _collect, _limits
 from qbandits.tables._collect import ArmCodes, Values
 from qbandits.tables._grid import HEAD_ROWS, Row, tidy_name
-from qbandits.tables._options import Options, counted, quoted
+from qbandits.tables._options import Options, quoted
 from qbandits.tables._read import Table
 from qbandits.tables._roles import choose_roles
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qbandits._text import printable
+from qbandits._text import counted, printable
 from qbandits.tables import _collect, _limits
 from qbandits.tables._bytes import load
 from qbandits.tables._collect import ArmCodes, Skipped, Values
@@ -25,7 +25,7 @@ from qbandits.tables._numbers import (
     find_decimal,
     is_word,
 )
-from qbandits.tables._options import Options, counted, listing, quoted
+from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._roles import Roles, choose_roles
 from qbandits.tables._workbook import Worksheet
 
