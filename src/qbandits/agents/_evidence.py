@@ -1,4 +1,4 @@
-"""Top-two's evidence that the leader beats a rival. Its guarantee rests on this file.
+"""Top-two's evidence that the leader beats a rival. Its guarantee rests on this and the staking.
 
 docs/top-two.md has the proof. Samples are sorted, and wealth and evidence are logarithms.
 """
