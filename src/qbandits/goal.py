@@ -48,8 +48,7 @@ class Goal:
         slack: Slack = "both",
         minimize: bool = False,
     ) -> None:
-        quantile = parse_quantile(quantile) if isinstance(quantile, str) else quantile
-        quantile = _checks.probability("quantile", quantile)
+        quantile = level_of(quantile)
         if epsilon is None:
             epsilon = min(0.025, quantile / 2, _add(1, -quantile) / 2)
         vars(self).update(
@@ -104,6 +103,13 @@ def parse_quantile(text: str) -> float:
             "write fractions with a point, as in p99.9"
         )
     return _checks.probability("quantile", float(level / 100 if percent else level))
+
+
+def level_of(quantile: float | str) -> float:
+    """Take a quantile as a number, or as text such as "p95"."""
+    if isinstance(quantile, str):
+        return parse_quantile(quantile)
+    return _checks.probability("quantile", quantile)
 
 
 def _add(a: float, b: float) -> float:

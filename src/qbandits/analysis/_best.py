@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits.analysis._independence import sort_and_check
-from qbandits.analysis._inputs import T_OPT, Data, announce, level_of
+from qbandits.analysis._inputs import T_OPT, Data, announce
 from qbandits.analysis._quantiles import Bounds, Estimate
 from qbandits.confseq import BetaBinomial
 from qbandits.confseq._values import Floats
@@ -110,7 +110,7 @@ def best(
     'new'
     """
     if not isinstance(quantile, Goal):
-        goal = Goal(level_of(quantile), epsilon, delta, slack, minimize)
+        goal = Goal(quantile, epsilon, delta, slack, minimize)
     elif (minimize, epsilon, delta, slack) == (False, None, 0.05, "both"):
         goal = quantile
     else:

@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from qbandits import _checks
-from qbandits.goal import parse_quantile
 from qbandits.tables import DataWarning
 from qbandits.tables._grid import tidy_name
 from qbandits.tables._options import listing, quoted
@@ -17,13 +15,6 @@ Data: TypeAlias = "Mapping[Any, Iterable[Any]] | DataFrame"
 
 T_OPT = 1000
 CONSEQUENCE = "the guarantee needs independent samples from one distribution per arm"
-
-
-def level_of(quantile: float | str) -> float:
-    """Take a quantile as a number, or as text such as "p95"."""
-    if isinstance(quantile, str):
-        return parse_quantile(quantile)
-    return _checks.probability("quantile", quantile)
 
 
 def find_arm(name: object, arms: Mapping[str, object]) -> str:

@@ -6,7 +6,7 @@ from qbandits._text import printable
 from qbandits.analysis._best import Best, best_of
 from qbandits.analysis._figures import confidence, level_name
 from qbandits.cli import _answers, _table_arguments
-from qbandits.goal import Goal, parse_quantile
+from qbandits.goal import Goal
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     """Read the table and print the answer."""
-    goal = Goal(parse_quantile(args.quantile), args.epsilon, args.delta, args.slack, args.minimize)
+    goal = Goal(args.quantile, args.epsilon, args.delta, args.slack, args.minimize)
     table = _table_arguments.load_table(args.file, _table_arguments.options_of(args))
     answer = best_of(table, goal, args.t_opt)
     text = None if args.json else _describe(answer, table.value)
