@@ -1,7 +1,10 @@
 """One arm's samples in one episode."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from qbandits.envs._arms import Live
 from qbandits.envs._distributions import Distribution, Floats
 
 _FIRST_BLOCK = 256
@@ -48,3 +51,17 @@ class Stream:
             size = min(max(self._drawn, _FIRST_BLOCK), _LARGEST_BLOCK)
         self._drawn += size
         return self._distribution.sample(self._rng, size)
+
+
+def open_streams(
+    arms: Sequence[Distribution | Live], entropy: Sequence[int]
+) -> list[Stream | Live]:
+    """Return a source of samples for each arm, seeded by four 32-bit integers.
+
+    A live arm is its own source.
+    """
+    seeds = np.random.SeedSequence([int(word) for word in entropy]).spawn(len(arms))
+    return [
+        arm if isinstance(arm, Live) else Stream(arm, seed)
+        for arm, seed in zip(arms, seeds, strict=True)
+    ]
