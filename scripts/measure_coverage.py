@@ -23,8 +23,7 @@ from tqdm import tqdm
 
 from qbandits import confseq
 from qbandits._jit import jit
-from qbandits.confseq._names import BUILTIN
-from qbandits.confseq._ranks import upper_rank
+from qbandits.confseq import BUILTIN, upper_rank
 
 ALPHA = 0.05
 QUANTILE = 0.9

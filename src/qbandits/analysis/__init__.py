@@ -1,8 +1,25 @@
 """Answers from samples that were already collected. Each sample is used once."""
 
 from qbandits.analysis._best import Best, best
+from qbandits.analysis._best import best_of as best_of
 from qbandits.analysis._compare import Comparison, compare
+from qbandits.analysis._compare import compare_of as compare_of
+from qbandits.analysis._compare import pair_of as pair_of
+from qbandits.analysis._figures import confidence as confidence
+from qbandits.analysis._figures import level_name as level_name
+from qbandits.analysis._figures import number_format as number_format
+from qbandits.analysis._figures import p_value_text as p_value_text
+from qbandits.analysis._independence import FALSE_ALARMS as FALSE_ALARMS
+from qbandits.analysis._independence import sort_and_check as sort_and_check
+from qbandits.analysis._inputs import CONSEQUENCE as CONSEQUENCE
+from qbandits.analysis._inputs import T_OPT as T_OPT
 from qbandits.analysis._interval import Interval, interval
+from qbandits.analysis._interval import bounds_for as bounds_for
+from qbandits.analysis._interval import history as history
+from qbandits.analysis._interval import interval_of as interval_of
+from qbandits.analysis._interval import one_column as one_column
+from qbandits.analysis._interval import only_arm as only_arm
 from qbandits.analysis._quantiles import Estimate
 
+# A name that is imported "as" itself is shared with other packages, and is not public.
 __all__ = ["Best", "Comparison", "Estimate", "Interval", "best", "compare", "interval"]

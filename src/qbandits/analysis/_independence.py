@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from qbandits.confseq._values import Floats, Ints
+from qbandits.confseq import Floats, Ints
 from qbandits.tables._options import quoted
 
 FALSE_ALARMS = 0.001  # for one answer, over all of its arms and tests

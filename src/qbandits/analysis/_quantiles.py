@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.confseq import Bound
-from qbandits.confseq._ranks import upper_rank
-from qbandits.confseq._values import Floats, Ints
+from qbandits.confseq import Bound, Floats, Ints, upper_rank
 
 _MOST_ROWS = 2**40
 

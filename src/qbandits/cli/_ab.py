@@ -3,8 +3,15 @@
 import argparse
 
 from qbandits._text import printable
-from qbandits.analysis._compare import Comparison, compare_of, pair_of
-from qbandits.analysis._figures import confidence, level_name, number_format, p_value_text
+from qbandits.analysis import (
+    Comparison,
+    compare_of,
+    confidence,
+    level_name,
+    number_format,
+    p_value_text,
+    pair_of,
+)
 from qbandits.cli import _answers, _table_arguments
 from qbandits.goal import parse_quantile
 

@@ -6,9 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from qbandits._text import counted, printable, table
-from qbandits.analysis import Estimate
-from qbandits.analysis._figures import level_name, number_format
-from qbandits.analysis._inputs import CONSEQUENCE
+from qbandits.analysis import CONSEQUENCE, Estimate, level_name, number_format
 
 _MOST_NAMES = 8
 

@@ -3,8 +3,7 @@
 import argparse
 
 from qbandits._text import printable
-from qbandits.analysis._best import Best, best_of
-from qbandits.analysis._figures import confidence, level_name
+from qbandits.analysis import Best, best_of, confidence, level_name
 from qbandits.cli import _answers, _table_arguments
 from qbandits.goal import Goal
 

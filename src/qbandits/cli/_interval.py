@@ -9,17 +9,19 @@ import time
 import numpy as np
 
 from qbandits._text import counted, printable
-from qbandits.analysis._figures import confidence, level_name, number_format
-from qbandits.analysis._interval import (
+from qbandits.analysis import (
     Interval,
     bounds_for,
+    confidence,
     history,
     interval_of,
+    level_name,
+    number_format,
     one_column,
     only_arm,
 )
 from qbandits.cli import _answers, _table_arguments
-from qbandits.confseq._values import Floats
+from qbandits.confseq import Floats
 from qbandits.goal import parse_quantile
 from qbandits.tables._options import Options
 from qbandits.tables._stream import Stream

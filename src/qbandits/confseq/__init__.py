@@ -17,6 +17,7 @@ from qbandits.confseq._ab import (
 from qbandits.confseq._all_quantiles import DKWUnion, DoubleStitched, EmpiricalLIL
 from qbandits.confseq._band import DistributionBand
 from qbandits.confseq._bound import Bound
+from qbandits.confseq._bound import check_level as check_level
 from qbandits.confseq._comparison import (
     DarlingRobbins1967,
     DarlingRobbins1968,
@@ -28,12 +29,21 @@ from qbandits.confseq._comparison import (
 )
 from qbandits.confseq._empirical import EmpiricalDistribution
 from qbandits.confseq._fixed_quantile import BetaBinomial, Stitched, StitchedSimple
+from qbandits.confseq._fixed_quantile import epoch_cost as epoch_cost
+from qbandits.confseq._fixed_quantile import stitched_boundary as stitched_boundary
 from qbandits.confseq._ks import dominance_p_value, ks_p_value, ks_two_sample_p_value
 from qbandits.confseq._mixture import log_mixture, log_mixture_one_sided
+from qbandits.confseq._names import BUILTIN as BUILTIN
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
+from qbandits.confseq._ranks import upper_rank as upper_rank
+from qbandits.confseq._sample_quantile import sample_quantile as sample_quantile
+from qbandits.confseq._sample_quantile import sample_rank as sample_rank
 from qbandits.confseq._sequence import EmptyIntersectionWarning, QuantileSequence, interval_path
+from qbandits.confseq._values import Floats as Floats
+from qbandits.confseq._values import Ints as Ints
 
+# A name that is imported "as" itself is shared with other packages, and is not public.
 __all__ = [
     "ABTest",
     "BetaBinomial",

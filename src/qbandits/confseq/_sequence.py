@@ -12,6 +12,7 @@ from qbandits.confseq._bound import Bound, check_level
 from qbandits.confseq._empirical import EmpiricalDistribution, sorted_batch
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
+from qbandits.confseq._sample_quantile import sample_rank
 from qbandits.confseq._values import (
     Floats,
     Labels,
@@ -118,7 +119,7 @@ class QuantileSequence:
         """Return the lower sample quantile, or None before the first value."""
         if not self._sample:
             return None
-        rank = math.ceil(self.n * self._quantile * (1 - 1e-15))  # 100 * 0.07 must not exceed 7
+        rank = sample_rank(self.n, self._quantile)
         return labelled(self._sample.order_statistic(rank), self._labels)
 
     def _add_one_by_one(self, values: list[Any]) -> None:

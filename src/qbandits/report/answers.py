@@ -15,8 +15,15 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from qbandits._text import printable
-from qbandits.analysis import Best, Comparison, Estimate, Interval
-from qbandits.analysis._figures import confidence, level_name, p_value_text
+from qbandits.analysis import (
+    Best,
+    Comparison,
+    Estimate,
+    Interval,
+    confidence,
+    level_name,
+    p_value_text,
+)
 
 __all__ = ["plot_best", "plot_comparison"]
 

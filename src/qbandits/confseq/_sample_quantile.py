@@ -1,0 +1,38 @@
+"""The sample quantile, as everything in the package estimates it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# In floats, 100 * 0.07 is just above 7. The product is lowered by more than its rounding error,
+# so that a level which falls exactly on a sample picks that sample and not the next.
+_ROUND_DOWN = 1 - 1e-15
+
+
+def sample_rank(n: int, level: float) -> int:
+    """Return the rank of the lower sample quantile among ``n`` samples: ``ceil(n * level)``.
+
+    Ranks count from 1 for the smallest. With no samples the rank is 0.
+
+    >>> sample_rank(10, 0.9), sample_rank(10, 0.91), sample_rank(100, 0.07)
+    (9, 10, 7)
+    """
+    return math.ceil(n * level * _ROUND_DOWN)
+
+
+def sample_quantile(samples: ArrayLike, level: float) -> float:
+    """Return the smallest sample that has a share ``level`` of the samples at or below it.
+
+    This is the lower quantile, which NumPy calls ``method="inverted_cdf"``. It is the quantile
+    that the bounds and the goal speak of, and it is always one of the samples, infinite ones
+    included. The samples may come in any order. With none, the result is NaN.
+
+    >>> sample_quantile(range(1, 11), 0.9)
+    9.0
+    """
+    values = np.asarray(samples, float)
+    if not values.size:
+        return math.nan
+    index = sample_rank(values.size, level) - 1
+    return float(np.partition(values, index)[index])
