@@ -17,6 +17,7 @@ from tqdm.auto import tqdm
 from qbandits import _checks
 from qbandits.bench._dispatch import dispatch
 from qbandits.bench._folder import open_folder
+from qbandits.bench._keys import RunKey
 from qbandits.bench._line_up import Entrant, enter, pack
 from qbandits.bench._pool import Inline, Pool
 from qbandits.bench._results import Results, Row
@@ -105,12 +106,12 @@ def _missing(
     rows: Sequence[Row],
     timeout: float,
 ) -> Iterator[Task]:
-    done = {row[:4] for row in rows}
+    done = {row.key for row in rows}
     for problem, env in zip(suite.problems, envs, strict=True):
         for entrant in entrants:
-            cell = problem.name, problem.quantile, entrant.label
-            runs = tuple(run for run in range(suite.runs) if (*cell, run) not in done)
-            yield Task(*cell, runs, suite.seed, timeout, env, entrant.pickled)
+            key, label = problem.key, entrant.label
+            runs = tuple(run for run in range(suite.runs) if RunKey(key, label, run) not in done)
+            yield Task(key, label, runs, suite.seed, timeout, env, entrant.pickled)
 
 
 def _workers(

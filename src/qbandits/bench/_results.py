@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, get_args, overload
 
 from qbandits import _checks
 from qbandits._text import printable
+from qbandits.bench._keys import ProblemKey, RunKey
 from qbandits.goal import Goal
 
 FORMAT_VERSION = 1
@@ -45,6 +46,16 @@ class Row(NamedTuple):
     pulls_per_arm: tuple[int, ...]
     cause: str
 
+    @property
+    def problem_key(self) -> ProblemKey:
+        """What identifies the run's problem."""
+        return ProblemKey(self.problem, self.quantile)
+
+    @property
+    def key(self) -> RunKey:
+        """What identifies the run."""
+        return RunKey(self.problem_key, self.agent, self.run)
+
 
 @dataclass(frozen=True)
 class ProblemRecord:
@@ -69,6 +80,11 @@ class ProblemRecord:
     allocation: tuple[float, ...] | None = None
     qlucb_bound: float | None = None
 
+    @property
+    def key(self) -> ProblemKey:
+        """What identifies the problem."""
+        return ProblemKey(self.name, self.goal.quantile)
+
 
 class Results(Sequence[Row]):
     """A benchmark's rows, as ``pandas.DataFrame(results)`` takes them.
@@ -76,6 +92,7 @@ class Results(Sequence[Row]):
     Attributes:
         suite: The suite's name.
         seed: The benchmark's seed.
+        runs: The runs that each agent is to have on each problem.
         problems: A `ProblemRecord` for each problem.
         agents: The agents' labels.
         versions: The versions of Python and the libraries that began the benchmark.
@@ -84,14 +101,13 @@ class Results(Sequence[Row]):
     def __init__(self, experiment: dict[str, Any], rows: Iterable[Row]) -> None:
         self.suite: str = experiment["suite"]["name"]
         self.seed: int = experiment["suite"]["seed"]
+        self.runs: int = experiment["suite"]["runs"]
         self.problems = tuple(map(_record, experiment["suite"]["problems"]))
         self.agents: tuple[str, ...] = tuple(experiment["suite"]["agents"])
         self.versions: dict[str, str] = experiment["versions"]
-        problems = {(p.name, p.goal.quantile): i for i, p in enumerate(self.problems)}
+        problems = {p.key: i for i, p in enumerate(self.problems)}
         agents = {label: i for i, label in enumerate(self.agents)}
-        self._rows = sorted(
-            rows, key=lambda r: (problems[r.problem, r.quantile], agents[r.agent], r.run)
-        )
+        self._rows = sorted(rows, key=lambda r: (problems[r.problem_key], agents[r.agent], r.run))
 
     @overload
     def __getitem__(self, index: int) -> Row: ...
@@ -141,22 +157,22 @@ def read_rows(folder: Path, experiment: dict[str, Any]) -> list[Row]:
     data = path.read_bytes() if path.exists() else b""
     text = data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace")
     known = Results(experiment, ())
-    problems = {(p.name, p.goal.quantile): p for p in known.problems}
+    problems = {p.key: p for p in known.problems}
     reader = csv.reader(io.StringIO(text, newline=""))
-    rows: dict[tuple[str, float, str, int], Row] = {}
+    rows: dict[RunKey, Row] = {}
     try:
         if tuple(next(reader, Row._fields)) != Row._fields:
             raise ValueError(f"the header must be {','.join(Row._fields)}")
         for row in map(_parse, filter(None, reader)):
-            problem = problems.get((row.problem, row.quantile))
+            problem = problems.get(row.problem_key)
             if problem is None or row.agent not in known.agents:
                 raise ValueError(f"its problem or agent is not in {EXPERIMENT}")
             if row.status != "failed" and len(row.pulls_per_arm) != len(problem.arms):
                 raise ValueError("its pulls_per_arm do not match the problem's arms")
             name = None if row.arm is None else problem.arms[row.arm]
-            if row[:4] in rows:
+            if row.key in rows:
                 raise ValueError("it repeats an earlier run")
-            rows[row[:4]] = row._replace(arm_name=name)
+            rows[row.key] = row._replace(arm_name=name)
     except (ValueError, LookupError, csv.Error) as error:
         raise ValueError(
             f"{path} is damaged at line {reader.line_num} ({error}); "

@@ -1,6 +1,5 @@
 """What a benchmark runs: problems, agents, and how many runs from which seed."""
 
-import hashlib
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,6 +11,7 @@ import gymnasium as gym
 
 from qbandits import _checks
 from qbandits.agents import DEFAULT_AGENT, Agent
+from qbandits.bench._keys import ProblemKey
 from qbandits.engine._policy import bandit_of
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
@@ -66,6 +66,11 @@ class Problem:
         """The goal's quantile."""
         return bandit_of(self.env).goal.quantile
 
+    @property
+    def key(self) -> ProblemKey:
+        """What identifies the problem."""
+        return ProblemKey(self.name, self.quantile)
+
 
 @dataclass(frozen=True)
 class Suite:
@@ -95,19 +100,6 @@ class Suite:
         _checks.whole("the number of agents", len(self.agents), 1)
         rows = len(self.problems) * len(self.agents) * self.runs
         _checks.whole("problems x agents x runs", rows, 1, MAX_ROWS)
-        (name, quantile), count = Counter(
-            (p.name, p.quantile) for p in self.problems
-        ).most_common()[0]
-        if count > 1:
-            raise ValueError(
-                f"two problems are named {name!r} at quantile {quantile:g}; rename one"
-            )
-
-
-def run_seed(seed: int, problem: str, quantile: float, run: int) -> int:
-    """Return a run's seed, which is the same for every agent and in any order of work.
-
-    It has 48 bits, so that it survives a spreadsheet. Stored results depend on this formula.
-    """
-    digest = hashlib.sha256(f"{seed}/{problem}/{quantile!r}/{run}".encode()).digest()
-    return int.from_bytes(digest[:6])
+        for key, count in Counter(problem.key for problem in self.problems).items():
+            if count > 1:
+                raise ValueError(f"two problems are named {key}; rename one")

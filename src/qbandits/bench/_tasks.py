@@ -12,8 +12,8 @@ import gymnasium as gym
 
 from qbandits._text import printable
 from qbandits.agents import Agent
+from qbandits.bench._keys import ProblemKey, run_seed
 from qbandits.bench._results import Row
-from qbandits.bench._suite import run_seed
 from qbandits.bench._watchdog import Stuck, watchdog
 from qbandits.engine import run
 from qbandits.engine._policy import bandit_of
@@ -26,8 +26,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 class Task:
     """It carries all that it needs, so any executor can run it, on any machine."""
 
-    problem: str
-    quantile: float
+    problem: ProblemKey
     agent: str
     runs: tuple[int, ...]
     seed: int
@@ -37,8 +36,8 @@ class Task:
 
     def failure(self, number: int, cause: str, seconds: float = 0.0) -> Row:
         """Return the row of a run that gave no result."""
-        seed = run_seed(self.seed, self.problem, self.quantile, number)
-        key = self.problem, self.quantile, self.agent, number
+        seed = run_seed(self.seed, self.problem, number)
+        key = *self.problem, self.agent, number
         cause = printable(cause[:_LONGEST_CAUSE])
         return Row(*key, seed, "failed", None, None, None, None, seconds, (), cause)
 
@@ -57,7 +56,7 @@ def play(task: Task) -> tuple[list[Row], float]:
 
 
 def _play_one(task: Task, number: int, agent: Agent, env: gym.Env[Any, Any]) -> Row:
-    seed = run_seed(task.seed, task.problem, task.quantile, number)
+    seed = run_seed(task.seed, task.problem, number)
     start = time.perf_counter()
     try:
         # A copy, so that what an agent keeps from run to run cannot depend on the batching.
@@ -69,8 +68,8 @@ def _play_one(task: Task, number: int, agent: Agent, env: gym.Env[Any, Any]) -> 
         return task.failure(number, _explain(error), _since(start))
     order = bandit_of(env).order
     return Row(
-        problem=task.problem,
-        quantile=task.quantile,
+        problem=task.problem.name,
+        quantile=task.problem.quantile,
         agent=task.agent,
         run=number,
         seed=seed,
