@@ -42,7 +42,7 @@ def test_the_wheel_runs_the_demo_with_nowhere_to_cache(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
     assert done.stdout.split() == [str(site / "qbandits/__init__.py"), "6"], done.stderr
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_compiled_code_is_cached():
