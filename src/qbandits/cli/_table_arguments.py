@@ -1,31 +1,54 @@
 """The arguments that `best`, `interval` and `ab` share, and reading the table that they name."""
 
 import argparse
-import dataclasses
 import io
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
 from qbandits._text import printable
 from qbandits.analysis._inputs import T_OPT
-from qbandits.tables._options import Options
-from qbandits.tables._read import Table, read_file, read_table
+from qbandits.tables import FAILED_CHOICES, READING_KEYS, Options, Table, join_files, read_each
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def add_file(parser: argparse.ArgumentParser) -> None:
-    """Add the table's path."""
+def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    """Add the tables' paths. If they are optional, the command follows standard input without."""
+    pipe = "without one, or with -, follow standard input live" if optional else "- reads a pipe"
     parser.add_argument(
-        "file", metavar="FILE", help="a long or wide table: text, gzip or .xlsx; - reads a pipe"
+        "files",
+        nargs="*" if optional else "+",
+        metavar="FILE",
+        action=_Files,
+        help=f"a table or a benchmark tool's results, or a file for each arm; {pipe}",
     )
 
 
-def add_question(parser: argparse.ArgumentParser) -> None:
+def add_direction(parser: argparse.ArgumentParser) -> None:
+    """Add which way is better. It also decides at which end failed rows count."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--minimize",
+        action="store_true",
+        help="smaller is better, as for latencies (the default for a benchmark tool's times)",
+    )
+    add("--maximize", action="store_true", help="larger is better (the default for other tables)")
+
+
+def add_question(parser: argparse.ArgumentParser, *, several_quantiles: bool = False) -> None:
     """Add what is asked, and the forms of the answer."""
     add = parser.add_argument
-    add("-q", "--quantile", required=True, metavar="Q", help="as 0.95, p95, 95%% or median")
+    several = "; repeat it, or write p50,p95, for several" if several_quantiles else ""
+    add(
+        "-q",
+        "--quantile",
+        required=True,
+        action="append" if several_quantiles else "store",
+        metavar="Q",
+        help=f"as 0.95, p95, 95%% or median{several}",
+    )
     add(
         "--delta",
         type=float,
@@ -61,11 +84,34 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
     add("--sheet", metavar="NAME", help="the worksheet of an .xlsx file")
 
+    add = parser.add_argument_group("choosing rows").add_argument
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; repeat it for further columns, or further values of one",
+    )
+    add("--count", metavar="COLUMN", help="how many samples each row stands for, as in a histogram")
+    add(
+        "--failed",
+        choices=FAILED_CHOICES,
+        help="count failed rows as the worst value, skip them, or keep their values (default: "
+        "worst, where a tool marks them)",
+    )
+    add("--skip", type=int, default=0, metavar="N", help="skip each arm's first N rows, as warm-up")
+    add("--one-per", metavar="COLUMN", help="keep only the first row of each user, or other id")
 
-def options_of(args: argparse.Namespace) -> Options:
-    """Return the layout flags."""
-    names = [field.name for field in dataclasses.fields(Options) if field.name != "flags"]
-    return Options(**{name: getattr(args, name) for name in names}, flags=True)
+
+def options_of(args: argparse.Namespace, *, ranked: bool = False) -> Options:
+    """Return the flags on reading. An answer is ``ranked`` if it calls one arm the better."""
+    return Options(
+        **{key: getattr(args, key) for key in READING_KEYS},
+        minimize=getattr(args, "minimize", False),
+        maximize=getattr(args, "maximize", False),
+        ranked=ranked,
+        flags=True,
+    )
 
 
 def standard_input() -> io.BufferedIOBase:
@@ -75,14 +121,19 @@ def standard_input() -> io.BufferedIOBase:
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
-def load_table(file: str, options: Options) -> Table:
-    """Read a file, or standard input for "-"."""
-    if file == "-":
-        return read_table(standard_input(), "standard input", options)
+def load_table(files: Sequence[str], options: Options) -> Table:
+    """Read one file, or several that are each an arm."""
+    files = [files] if isinstance(files, str) else files
+    return join_files(load_each(files, options), options)
+
+
+def load_each(files: Sequence[str], options: Options) -> list[Table]:
+    """Read files separately, and bring them to one unit. "-" is standard input."""
     try:
-        return read_file(Path(file), options)
+        return read_each([standard_input() if file == "-" else file for file in files], options)
     except OSError as error:
-        raise ValueError(f"cannot read {printable(file)}: {error.strerror or error}") from None
+        file = printable(str(error.filename or "the file"))
+        raise ValueError(f"cannot read {file}: {error.strerror or error}") from None
 
 
 def _plot_path(text: str) -> Path:
@@ -93,3 +144,8 @@ def _plot_path(text: str) -> Path:
     if not path.parent.is_dir():
         raise argparse.ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
     return path
+
+
+class _Files(argparse.Action):
+    def __call__(self, parser, namespace, values, option_string=None):  # type: ignore[no-untyped-def]
+        namespace.files = namespace.file = values

@@ -41,7 +41,7 @@ def table_of(data: Any, options: Options) -> Table:
     kept, detail = _collect.drop_missing(arms)
     if lost := sum(map(len, arms.values())) - sum(map(len, kept.values())):
         notes.append(f"skipped {counted(lost, 'missing value')}{detail}")
-    return Table(kept, value, tuple(notes))
+    return Table(kept, value, tuple(notes)).oriented(options)
 
 
 def _from_frame(

@@ -2,11 +2,24 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any, Literal, TypeAlias
 
 from qbandits import _checks
 from qbandits._text import printable
+from qbandits.goal import Goal
+
+Where: TypeAlias = Mapping[str, Any] | Sequence[str] | str
+Failed: TypeAlias = Literal["worst", "skip", "keep"]
+
+# The options that say how to read a file. Each is a flag, a keyword and a key in a suite file.
+READING_KEYS = (
+    *("arm", "value", "wide", "columns", "header_line", "separator", "decimal", "missing"),
+    *("encoding", "sheet", "where", "count", "failed", "skip", "one_per"),
+)
+FAILED_CHOICES = ("worst", "skip", "keep")
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMAL_NAMES = {"point": ".", "comma": ","}
@@ -14,7 +27,13 @@ _DECIMAL_NAMES = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read_arms`. With ``flags``, messages spell them as the command line does."""
+    """The keywords of `read_arms`, and three facts about the question that is being asked.
+
+    Attributes:
+        ranked: Whether the answer calls one arm better than another, and so needs a direction.
+        goal: A goal that the user passed. Its direction rules.
+        flags: Whether messages spell the options as the command line does.
+    """
 
     arm: str | None = None
     value: str | None = None
@@ -26,17 +45,43 @@ class Options:
     missing: Sequence[str] = ()
     encoding: str | None = None
     sheet: str | None = None
+    _: KW_ONLY
+    where: Where = ()
+    count: str | None = None
+    failed: Failed | None = None
+    skip: int = 0
+    one_per: str | None = None
+    minimize: bool = False
+    maximize: bool = False
+    ranked: bool = False
+    goal: Goal | None = None
     flags: bool = False
 
     def __post_init__(self) -> None:
         fields = vars(self)
-        for name in ("arm", "value", "separator", "decimal", "encoding", "sheet"):
+        for name in (
+            "arm",
+            "value",
+            "separator",
+            "decimal",
+            "encoding",
+            "sheet",
+            "count",
+            "one_per",
+        ):
             if fields[name] is not None:
                 fields[name] = _text(name, fields[name])
         for name in ("columns", "missing"):
             listed = fields[name] if isinstance(fields[name], list | tuple) else [fields[name]]
             fields[name] = tuple(_text(name, item) for item in listed)
-        _checks.flag("wide", self.wide)
+        for name in ("wide", "minimize", "maximize"):
+            fields[name] = _checks.flag(name, fields[name])
+        if self.maximize and (self.minimize or (self.goal and self.goal.minimize)):
+            raise ValueError("either smaller or larger is better; pass minimize or maximize alone")
+        fields["skip"] = _checks.whole("the number of rows to skip", self.skip, 0)
+        if self.failed is not None:
+            _checks.choice("treatment of failed rows", self.failed, FAILED_CHOICES)
+        self.conditions()
         if self.header_line is not None:
             fields["header_line"] = _checks.whole("the header line", self.header_line, 0)
         if self.separator is not None:
@@ -56,7 +101,28 @@ class Options:
                 f"wide, with {self.spell(wide=True)} or {self.spell(columns=['A', 'B'])}; not both"
             )
 
-    def spell(self, **settings: str | int | list[str]) -> str:
+    def conditions(self) -> dict[str, list[str]]:
+        """Return ``where`` as the values that each column may have."""
+        wanted: dict[str, list[str]] = {}
+        if isinstance(self.where, Mapping):
+            for column, values in self.where.items():
+                listed = values if isinstance(values, list | tuple | set) else [values]
+                wanted[_text("a column in where", column)] = [
+                    str(value) if isinstance(value, bool) else _text("a value in where", value)
+                    for value in listed
+                ]
+            return wanted
+        for condition in self.where if isinstance(self.where, list | tuple) else [self.where]:
+            column, equals, value = _text("where", condition).partition("=")
+            if not equals or not column.strip():
+                raise ValueError(
+                    f"{quoted(str(condition))} is not a condition; write a column and its value, "
+                    f"as in {self.spell(where={'metric': 'latency'})}"
+                )
+            wanted.setdefault(column.strip(), []).append(value)
+        return wanted
+
+    def spell(self, **settings: str | int | list[str] | dict[str, str]) -> str:
         """Write settings as the user would type them."""
         if not self.flags:
             return ", ".join(
@@ -66,6 +132,9 @@ class Options:
         words = []
         for key, value in settings.items():
             flag = "--" + key.replace("_", "-")
+            if isinstance(value, dict):
+                words += [f"{flag} {shlex.quote(f'{k}={v}')}" for k, v in value.items()]
+                continue
             values = [] if value is True else value if isinstance(value, list) else [str(value)]
             typed = [shlex.quote(item) for item in values]
             glue = "=" if typed and typed[0].startswith("-") else " "
@@ -78,7 +147,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(names: Iterable[str], most: int = 20) -> str:
+def listing(names: Iterable[str], most: int = 8) -> str:
     """Quote the first few of some names."""
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
@@ -86,6 +155,6 @@ def listing(names: Iterable[str], most: int = 20) -> str:
 
 
 def _text(name: str, value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, str | Real):
         raise TypeError(f"{name} must be text, not {value!r}")
     return str(value)

@@ -5,7 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,20 +27,9 @@ from qbandits.tables._numbers import (
 )
 from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._roles import Roles, choose_roles
+from qbandits.tables._table import DataWarning, in_one_unit, join_files
+from qbandits.tables._table import Table as Table
 from qbandits.tables._workbook import Worksheet
-
-
-class DataWarning(UserWarning):
-    """Part of the data was skipped, or the data does not look independent."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """Arms, the heading of their values (None in a wide table), and what the user should know."""
-
-    arms: dict[str, Values]
-    value: str | None
-    notes: tuple[str, ...]
 
 
 def read_arms(
@@ -89,6 +78,25 @@ def read_arms(
     return table.arms
 
 
+def read_each(
+    paths: Sequence[str | os.PathLike[str] | io.BufferedIOBase], options: Options
+) -> list[Table]:
+    """Read files separately, and bring them to one unit."""
+    return in_one_unit(
+        [
+            read_table(path, "standard input", options)
+            if isinstance(path, io.IOBase)
+            else read_file(Path(path), options)
+            for path in paths
+        ]
+    )
+
+
+def read_files(paths: Sequence[str | os.PathLike[str]], options: Options) -> Table:
+    """Read one file, or several that are each an arm."""
+    return join_files(read_each(paths, options), options)
+
+
 def read_file(path: Path, options: Options) -> Table:
     """Read the table at a path."""
     with path.expanduser().open("rb") as stream:
@@ -102,8 +110,8 @@ def read_table(stream: io.BufferedIOBase, name: str, options: Options) -> Table:
         # Looking for the decimal mark can take a pass of its own, which most files do not need.
         if grid.separator != ";":
             with contextlib.suppress(CommaError):
-                return _Reading(grid, options, find_mark=False).table()
-        return _Reading(grid, options, find_mark=True).table()
+                return replace(_Reading(grid, options, find_mark=False).table(), name=name)
+        return replace(_Reading(grid, options, find_mark=True).table(), name=name)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -154,7 +162,7 @@ class _Reading:
             _collect.drop_bare_totals(arms, notes)
         _collect.note_lookalikes(arms, notes)
         value = None if roles.arm is None else self._header.names[roles.values[0]] or None
-        return Table(arms, value, tuple(notes))
+        return Table(arms, value, tuple(notes)).oriented(self._options)
 
     def _long(self, arm: int) -> dict[str, Values]:
         coder, nameless, short = ArmCodes(), Skipped("nameless row"), Skipped("row")

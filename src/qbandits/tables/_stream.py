@@ -15,9 +15,10 @@ from qbandits.tables._grid import block_of, tidy_name, tidy_row
 from qbandits.tables._numbers import CellError, CommaError, NotANumberError, NumberReader, is_word
 from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._roles import find_column
+from qbandits.tables._table import Columns
 
 
-class Stream:
+class LiveColumn:
     """Yields a number per line, or one column of a table whose first line is its header.
 
     Nothing can be settled by looking ahead, so the decimal mark is the point unless the options
@@ -42,6 +43,8 @@ class Stream:
         self._separator: str | None = None  # None for a number per line
         self._value = self._arm = 0
         self.name = only
+        self.unit: str | None = None
+        self.columns = Columns()
 
     @property
     def notes(self) -> list[str]:
@@ -155,3 +158,6 @@ class Stream:
                 )
             chunk = self._source.read1(2**16)
         yield list(enumerate((rest + decoder.decode(b"", final=True)).split("\n"), line))
+
+
+Stream = LiveColumn
