@@ -7,20 +7,19 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from qbandits import _checks, tables
+from qbandits.bench._built_in import built_in_suites
 from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
 from qbandits.tables._grid import tidy_name
 from qbandits.tables._options import quoted
 
-BUILT_IN_SUITES = ("demo", "paper", "standard")
 MAX_BYTES = 16 * 2**20
 
 _SUITE_KEYS = ("name", "runs", "seed", "agents", "defaults", "problem")
@@ -35,20 +34,19 @@ _SOURCE_OPTIONS = tuple(key for keys in _SOURCE_KEYS.values() for key in keys)
 
 
 def load_suite(suite: str | os.PathLike[str]) -> Suite:
-    """Load ``"demo"``, ``"paper"``, ``"standard"``, or a TOML file.
+    """Load a built-in suite by its name, such as ``"demo"``, or a TOML file.
 
     Paths in a file, of data and of agents, are relative to the file's own folder.
     """
-    path = Path(suite)
-    if suite in BUILT_IN_SUITES:
-        data = (resources.files("qbandits.bench") / "suites" / f"{suite}.toml").read_bytes()
+    path, built_in = Path(suite), built_in_suites()
+    if isinstance(suite, str) and suite in built_in:
+        data = built_in[suite].read_bytes()
     elif path.exists() and not path.is_dir():
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     else:
         raise ValueError(
-            f"unknown suite {str(suite)!r}: it is not a file, "
-            f"nor one of {', '.join(BUILT_IN_SUITES)}"
+            f"unknown suite {str(suite)!r}: it is not a file, nor one of {', '.join(built_in)}"
         )
     with _within(str(suite)):
         if len(data) > MAX_BYTES:
