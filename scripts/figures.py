@@ -18,7 +18,7 @@ from tqdm import tqdm
 import qbandits as qb
 from compare_ab import simulate
 from qbandits import confseq
-from qbandits.confseq._fixed_quantile import epoch_cost, stitched_boundary
+from qbandits.confseq import epoch_cost, stitched_boundary
 
 ALPHA = 0.05
 START = 32

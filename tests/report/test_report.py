@@ -14,12 +14,12 @@ from scipy import stats
 
 import qbandits as qb
 from qbandits.bench._results import format_rows
+from qbandits.bench._study import Study
 from qbandits.cli.main import main
 from qbandits.report import _charts, _page, write_report
 from qbandits.report._chart import Chart, Mark
 from qbandits.report._drawing import _figure
 from qbandits.report._scale import Scale
-from qbandits.report._study import Study
 
 
 def words(folder):
@@ -78,7 +78,7 @@ def test_the_command_writes_the_page_and_every_kind_of_plot(folder, capsys):
 
 
 def test_the_plots_hold_the_figures_of_the_runs(finished):
-    study, own = Study(finished), pulls_of(finished, 0.5, "qpac")
+    study, own = Study(qb.load_results(finished)), pulls_of(finished, 0.5, "qpac")
     (chart,) = _charts.pulls(study)
     bound = study.results.problems[1].lower_bound
     assert (chart.quantiles, chart.reference[0].value) == ([0.5, 0.7], bound)
@@ -118,7 +118,7 @@ def test_only_shared_runs_are_paired(folder):
     gone = {("qlucb", 0), ("qlucb", 1), ("qpac", 11)}
     ratios = (pulls_of(folder, 0.5, "qpac") / pulls_of(folder, 0.5, "qlucb"))[2:11]
     keep_rows(folder, [r for r in qb.load_results(folder) if (r.agent, r.run) not in gone])
-    mark = next(_charts.paired(Study(folder))).marks["qpac"][0]
+    mark = next(_charts.paired(Study(qb.load_results(folder)))).marks["qpac"][0]
     assert mark.value == pytest.approx(np.median(ratios))
     assert mark.span == stats.quantile_test(ratios).confidence_interval(0.95)
 
@@ -132,8 +132,8 @@ def test_an_agent_is_accused_only_beyond_chance(folder, wrong, accused):
     errors = dict(zip((0.7, 0.5), wrong, strict=True))
     rows = qb.load_results(folder)
     keep_rows(folder, [r._replace(correct=r.run >= errors[r.quantile]) for r in rows])
-    study = Study(folder)
-    found = [[c.problem.goal.quantile for c in cases] for _, cases in study.breaches("qpac")]
+    study = Study(qb.load_results(folder))
+    found = [[c.problem.goal.quantile for c in b.cases] for b in study.breaches("qpac")]
     assert found == accused
     exact = stats.binomtest(sum(wrong), 24).proportion_ci()
     assert next(_charts.errors(study)).marks["qpac"][1].span == pytest.approx(exact)

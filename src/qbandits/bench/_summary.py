@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from qbandits.bench._keys import ProblemKey
 from qbandits.bench._results import Results, Row
 
 
@@ -38,16 +39,21 @@ class Summary(NamedTuple):
     undecided: int
     failed: int
 
+    @property
+    def problem_key(self) -> ProblemKey:
+        """What identifies the problem."""
+        return ProblemKey(self.problem, self.quantile)
+
 
 def summarize(results: Results) -> list[Summary]:
     """Return a `Summary` for each problem and agent with runs. pandas takes the list as it is."""
-    cells: dict[tuple[str, float], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    cells: dict[ProblemKey, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in results:
-        cells[row.problem, row.quantile][row.agent].append(row)
+        cells[row.problem_key][row.agent].append(row)
 
     summaries = []
     for problem in results.problems:
-        agents = cells[problem.name, problem.goal.quantile]
+        agents = cells[problem.key]
         pulls = {a: [r.pulls for r in rows if r.pulls is not None] for a, rows in agents.items()}
         best = min((float(np.mean(counts)) for counts in pulls.values() if counts), default=None)
         for agent, rows in agents.items():

@@ -5,18 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from qbandits.bench._summary import error_interval
+from qbandits.bench._study import Case, Study
 from qbandits.report._chart import Chart, Mark, Unit
-from qbandits.report._study import Case, Group, Study
+from qbandits.report._groups import Group, groups
 
 _MOST_ARMS = 16
 
 
 def pulls(study: Study) -> Iterator[Chart]:
     """Mean pulls, over the lower bound's line."""
-    for group in study.groups:
+    for group in groups(study):
         bounds = [
             Mark(case.lower_bound, hollow=not case.problem.lower_bound_holds)
             if case.lower_bound
@@ -36,7 +35,7 @@ def over_lower_bound(study: Study) -> Iterator[Chart]:
         mean = _mean(case, agent, case.lower_bound)
         return replace(mean, hollow=mean.hollow or not case.problem.lower_bound_holds)
 
-    for group in study.groups:
+    for group in groups(study):
         chart = _chart(study, group, "lower-bound", "mean pulls / lower bound", "ratio", mark)
         yield replace(chart, reference_name="lower bound", baseline=1)
 
@@ -48,7 +47,7 @@ def paired(study: Study) -> Iterator[Chart]:
         found = None if agent == study.active[0] else study.paired(agent, study.active[0], [case])
         return Mark(found.median, (found.low, found.high), hollow=found.cut_off) if found else None
 
-    for group in study.groups:
+    for group in groups(study):
         chart = _chart(study, group, "paired", "median ratio of pulls", "ratio", mark)
         yield replace(chart, reference_name=study.active[0], baseline=1)
 
@@ -57,11 +56,10 @@ def distributions(study: Study) -> Iterator[Chart]:
     """The range, quartiles and median of the pulls."""
 
     def mark(case: Case, agent: str) -> Mark:
-        counts = [row.pulls or 0 for row in case.runs[agent].values()]
-        least, low, median, high, most = np.quantile(counts, [0, 0.25, 0.5, 0.75, 1]).tolist()
+        least, low, median, high, most = case.quartiles(agent)
         return Mark(median, (least, most), (low, high), case.summaries[agent].undecided > 0)
 
-    for group in study.groups:
+    for group in groups(study):
         chart = _chart(study, group, "distribution", "pulls in one run", "pulls", mark)
         yield replace(chart, quantiles=None)
 
@@ -71,8 +69,8 @@ def errors(study: Study) -> Iterator[Chart]:
     measure = "share of runs with a wrong answer"
 
     def rate(agent: str, cases: Sequence[Case]) -> Mark | None:
-        wrong, runs = study.errors(agent, cases)
-        return Mark(wrong / runs, error_interval(wrong, runs)) if runs else None
+        found = study.errors(agent, cases)
+        return Mark(found.errors / found.runs, found.interval) if found.runs else None
 
     for delta, cases in study.by_delta().items():
         agents = [agent for agent in study.active if rate(agent, cases)]
@@ -87,8 +85,8 @@ def errors(study: Study) -> Iterator[Chart]:
             reference_name="delta",
             baseline=delta,
         )
-    for group in study.groups:
-        if any(study.errors(agent, group.cases)[0] for agent in study.active):
+    for group in groups(study):
+        if any(study.errors(agent, group.cases).errors for agent in study.active):
             chart = _chart(study, group, "error-rate", measure, "share", lambda c, a: rate(a, [c]))
             deltas = [Mark(case.problem.goal.delta) for case in group.cases]
             yield replace(chart, quantiles=None, reference_name="delta", reference=deltas)
@@ -97,17 +95,14 @@ def errors(study: Study) -> Iterator[Chart]:
 def allocations(study: Study) -> Iterator[Chart]:
     """Each arm's share of the pulls. The middle quantile of each sweep stands for the others."""
     cases = [case for case in study.cases if case.runs]
-    sweeps = [[c for c in group.cases if c.runs] for group in study.groups if group.sweep]
+    sweeps = [[c for c in group.cases if c.runs] for group in groups(study) if group.sweep]
     later = {c.number for sweep in sweeps for c in sweep if c is not sweep[len(sweep) // 2]}
     return map(_allocation, sorted(cases, key=lambda case: case.number in later))
 
 
 def _allocation(case: Case) -> Chart:
     problem = case.problem
-    shares = {}
-    for agent, rows in case.runs.items():
-        counts = np.sum([row.pulls_per_arm for row in rows.values()], axis=0)
-        shares[agent] = counts / max(counts.sum(), 1)
+    shares = {agent: case.allocation(agent) for agent in case.runs}
     correct = problem.correct or (False,) * len(problem.arms)
     rows_of_arms = [[arm] for arm in range(len(problem.arms))]
     if len(problem.arms) > _MOST_ARMS:
@@ -132,19 +127,16 @@ def _allocation(case: Case) -> Chart:
         measure="share of the pulls",
         unit="share",
         places=[(label(arms),) for arms in rows_of_arms],
-        marks={agent: marks(share.tolist()) for agent, share in shares.items()},
+        marks={agent: marks(share) for agent, share in shares.items()},
         reference_name="lower bound",
         reference=marks(ideal) if ideal else (),
     )
 
 
 def _mean(case: Case, agent: str, unit: float = 1) -> Mark:
-    summary = case.summaries[agent]
-    mean, span = summary.mean_pulls / unit, None
-    if summary.runs > 1:
-        radius = float(special.stdtrit(summary.runs - 1, 0.975)) * summary.standard_error / unit
-        span = mean - radius, mean + radius
-    return Mark(mean, span, hollow=summary.undecided > 0)
+    summary, interval = case.summaries[agent], case.mean_interval(agent)
+    span = (interval[0] / unit, interval[1] / unit) if interval else None
+    return Mark(summary.mean_pulls / unit, span, hollow=summary.undecided > 0)
 
 
 def _chart(

@@ -6,10 +6,10 @@ from importlib import resources
 from urllib.parse import quote
 
 from qbandits._text import counted
+from qbandits.bench._study import Study
 from qbandits.report import _charts, _tables
 from qbandits.report._chart import Chart
 from qbandits.report._html import Html, tag
-from qbandits.report._study import Study
 
 _PLOTS_UNFOLDED = 6
 _MOST_PLOTS = 36  # in one section; it bounds the time and the size for a suite of any length
@@ -33,7 +33,7 @@ def page(study: Study, publish: Callable[[Chart], bytes]) -> str:
     )
     facts = (
         f"{counted(len(study.agents), 'agent')} on {counted(len(study.cases), 'problem')}, "
-        f"{counted(study.planned_runs, 'run')} each, seed {results.seed}. Each agent pulls arms "
+        f"{counted(results.runs, 'run')} each, seed {results.seed}. Each agent pulls arms "
         "until it can name one with the best quantile. It should need few pulls, and be wrong in "
         "at most a share delta of its runs."
     )

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from qbandits._text import counted
+from qbandits.bench._paired import Paired
+from qbandits.bench._study import Case, Study
 from qbandits.report._html import Html, join, table, tag
-from qbandits.report._paired import Paired
-from qbandits.report._study import Case, Study
 
 _NONE = "\N{EN DASH}"
 _TIMES = "\N{MULTIPLICATION SIGN}"
@@ -16,16 +16,9 @@ _MOST_AGENTS_FOR_ALL_PAIRS = 8
 _PAIRS_UNFOLDED = 6
 
 
-def broken_promises(study: Study) -> Iterator[tuple[str, str]]:
-    """Yield the two halves of a sentence for each agent and delta with too many errors."""
-    for agent in study.active:
-        for delta, cases in study.breaches(agent):
-            wrong, runs = study.errors(agent, cases)
-            where = cases[0].title if len(cases) == 1 else counted(len(cases), "problem")
-            yield (
-                f"{agent} is wrong more often than delta {delta:g} allows:",
-                f"{wrong:,} of {counted(runs, 'run')} on {where}.",
-            )
+def broken_promises(study: Study) -> list[tuple[str, str]]:
+    """Return the two halves of a sentence for each agent and delta with too many errors."""
+    return [(b.charge, b.evidence) for agent in study.active for b in study.breaches(agent)]
 
 
 def notices(study: Study) -> Iterator[Html]:
@@ -53,7 +46,7 @@ def notices(study: Study) -> Iterator[Html]:
             "Such a run is not wrong. It counts with the pulls that it was cut off at, so a mean "
             "marked ≥, or drawn hollow, is too low.",
         )
-    planned = study.planned_runs * len(study.cases) * len(study.agents)
+    planned = study.results.runs * len(study.cases) * len(study.agents)
     if len(study.results) < planned:
         yield notice(
             "warn",
@@ -83,7 +76,7 @@ def overview(study: Study) -> Iterator[Html]:
             agent,
             typical(agent, common, relative=False),
             typical(agent, bounded, relative=True),
-            _flagged(f"{wrong:,} of {runs:,}", bool(study.breaches(agent))) if runs else _NONE,
+            _flagged(f"{wrong:,} of {runs:,}", any(study.breaches(agent))) if runs else _NONE,
             f"{sum(summary.undecided for summary in summaries):,}",
             f"{sum(summary.failed for summary in summaries):,}",
         )

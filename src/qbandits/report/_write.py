@@ -20,10 +20,11 @@ def write_report(folder: str | os.PathLike[str], *, plot_format: str = "svg") ->
         plot_format: ``"svg"``, ``"png"`` or ``"pdf"``, for the files in ``plots/``.
     """
     _checks.choice("plot format", plot_format, PLOT_FORMATS)
-    from qbandits.report._study import Study
+    from qbandits.bench import load_results
+    from qbandits.bench._study import Study
 
     folder = Path(folder)
-    study = Study(folder)  # first, so that a wrong folder is refused at once
+    study = Study(load_results(folder))  # first, so that a wrong folder is refused at once
 
     from qbandits.report._chart import Chart
     from qbandits.report._drawing import draw

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from qbandits.bench import Row
-from qbandits.report._paired import compare
+from qbandits.bench._paired import compare_runs
 
 
 def row(pulls, cap=math.inf):
@@ -14,7 +14,7 @@ def row(pulls, cap=math.inf):
 
 
 def paired(own, other, cap=math.inf):
-    return compare((row(a, cap), row(b, cap)) for a, b in zip(own, other, strict=True))
+    return compare_runs((row(a, cap), row(b, cap)) for a, b in zip(own, other, strict=True))
 
 
 @pytest.mark.parametrize("runs", [6, 9, 16, 64, 501])

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from qbandits.bench import Row
+from qbandits.bench._results import Row
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,18 @@ class Paired:
     cut_off: bool
 
 
-def compare(pairs: Iterable[tuple[Row, Row]]) -> Paired | None:
+def compare_runs(pairs: Iterable[tuple[Row, Row]]) -> Paired | None:
     """Compare the first run of each pair with the second. None if there is no pair."""
-    table = np.array([(a.pulls, b.pulls, a.arm is None, b.arm is None) for a, b in pairs], float)
+    table = np.array(
+        [(a.pulls, b.pulls, a.status == "undecided", b.status == "undecided") for a, b in pairs],
+        float,
+    )
     if not len(table):
         return None
     own, other, own_undecided, other_undecided = table.T
     with np.errstate(divide="ignore", invalid="ignore"):  # an agent may answer without a pull
         ratios = np.where(own == other, 1.0, own / other)
+    # An undecided run might have taken any number of further pulls, so each ratio is a range.
     least = np.sort(np.where(other_undecided, 0.0, ratios))
     most = np.sort(np.where(own_undecided, math.inf, ratios))
     # The interval misses only if fewer than `rank` ratios fall on one side of the true median.
