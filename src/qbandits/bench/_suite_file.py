@@ -1,6 +1,5 @@
 """Suites as TOML files."""
 
-import inspect
 import os
 import re
 import tomllib
@@ -17,8 +16,7 @@ from qbandits.bench._built_in import built_in_suites
 from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
-from qbandits.tables._grid import tidy_name
-from qbandits.tables._options import quoted
+from qbandits.tables import quoted, tidy_name
 
 MAX_BYTES = 16 * 2**20
 
@@ -28,7 +26,7 @@ _COMMON_KEYS = (*_GOAL_KEYS, "shuffle", "max_pulls")
 _SOURCE_KEYS = {
     "env": ("n_arms", "gap", "shift"),
     "arms": (),
-    "file": tuple(inspect.signature(tables.read_arms).parameters)[1:],
+    "file": tables.READING_KEYS,
 }
 _SOURCE_OPTIONS = tuple(key for keys in _SOURCE_KEYS.values() for key in keys)
 
