@@ -107,7 +107,7 @@ def _allocation(case: Case) -> Chart:
     rows_of_arms = [[arm] for arm in range(len(problem.arms))]
     if len(problem.arms) > _MOST_ARMS:
         weight = np.max(list(shares.values()), axis=0)
-        if sum(correct) <= _MOST_ARMS // 2:  # a correct arm that agents neglect is news too
+        if sum(correct) <= _MOST_ARMS // 2:  # Show correct arms even if agents neglect them.
             weight += correct
         ranked = np.argsort(-weight, kind="stable").tolist()
         rows_of_arms = [[arm] for arm in ranked[: _MOST_ARMS - 1]] + [ranked[_MOST_ARMS - 1 :]]

@@ -12,7 +12,7 @@ from qbandits.report._chart import Chart
 from qbandits.report._html import Html, tag
 
 _PLOTS_UNFOLDED = 6
-_MOST_PLOTS = 36  # in one section; it bounds the time and the size for a suite of any length
+_MOST_PLOTS = 36  # In one section. It bounds the time and the size for a suite of any length.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -129,5 +129,5 @@ def _embedded(svg: bytes) -> str:
 
 
 def _compact(element: str) -> str:
-    element = re.sub(r' id="[a-z\d.]+_\d+"', "", element)  # names that nothing refers to
-    return re.sub(r"(\.\d\d)\d+", r"\1", element)
+    element = re.sub(r' id="[a-z\d.]+_\d+"', "", element)  # Nothing refers to these ids.
+    return re.sub(r"(\.\d\d)\d+", r"\1", element)  # Two decimals of a point are enough.
