@@ -14,24 +14,25 @@ from qbandits.bench import load_results, summarize
 
 def ratios(results, agent, baseline):
     """Yield each problem, with the ratio of mean pulls and the standard error of its logarithm."""
-    pulls = {row[:4]: row.pulls for row in results if row.pulls is not None}
+    pulls = {row.key: row.pulls for row in results if row.pulls is not None}
     for problem in results.problems:
-        key = problem.name, problem.goal.quantile
-        runs = [k[3] for k in pulls if k[:3] == (*key, agent) and (*key, baseline, k[3]) in pulls]
-        ours, theirs = (np.array([pulls[*key, a, run] for run in runs]) for a in (agent, baseline))
+        key = problem.key
+        runs = [run for run in range(results.runs) if (key, agent, run) in pulls]
+        runs = [run for run in runs if (key, baseline, run) in pulls]
+        ours, theirs = (np.array([pulls[key, a, run] for run in runs]) for a in (agent, baseline))
         paired = theirs / theirs.mean() - ours / ours.mean()  # both faced the same samples
         yield key, theirs.mean() / ours.mean(), paired.std(ddof=1) / np.sqrt(len(runs))
 
 
 def show_pulls(results, agent, baseline):
-    summaries = {summary[:3]: summary for summary in summarize(results)}
+    summaries = {(s.problem_key, s.agent): s for s in summarize(results)}
     rows = list(ratios(results, agent, baseline))
     print(f"| problem | quantile | {baseline} | {agent} | ratio | {agent} / lower bound |")
     print("|---|---:|---:|---:|---:|---:|")
     for key, ratio, error in rows:
-        ours, theirs = summaries[*key, agent], summaries[*key, baseline]
+        ours, theirs = summaries[key, agent], summaries[key, baseline]
         print(
-            f"| {key[0]} | {key[1]} | {theirs.mean_pulls:,.0f} | {ours.mean_pulls:,.0f} "
+            f"| {key.name} | {key.quantile} | {theirs.mean_pulls:,.0f} | {ours.mean_pulls:,.0f} "
             f"| {ratio:.2f} ± {ratio * error:.2f} | {ours.ratio_to_lower_bound:.1f} |"
         )
     _, each, errors = zip(*rows, strict=True)
@@ -50,14 +51,14 @@ def show_pulls(results, agent, baseline):
 
 def show_errors(results):
     """Print the error rates. Return whether any is above delta beyond doubt, which is in bold."""
-    summaries = {summary[:3]: summary for summary in summarize(results)}
-    agents, caught = list(dict.fromkeys(key[2] for key in summaries)), False
+    summaries = {(s.problem_key, s.agent): s for s in summarize(results)}
+    agents, caught = list(dict.fromkeys(agent for _, agent in summaries)), False
     print("| problem | quantile | " + " | ".join(agents) + " |")
     print("|---|---:|" + "---:|" * len(agents))
     for problem in results.problems:
         cells = []
         for agent in agents:
-            summary = summaries[problem.name, problem.goal.quantile, agent]
+            summary = summaries[problem.key, agent]
             above = summary.error_low > problem.goal.delta
             cells.append(f"{'**' * above}{summary.errors / summary.runs:.4f}{'**' * above}")
             caught |= above

@@ -41,10 +41,11 @@ def published():
 def compare(results):
     reference = published()
     for summary in summarize(results):
-        if row := reference.get(summary[:3]):
+        key = summary.problem, summary.quantile, summary.agent
+        if row := reference.get(key):
             mean = float(row["mean_pulls"])
             error = math.hypot(summary.standard_error, float(row["standard_error"]))
-            yield Comparison(*summary[:3], summary.mean_pulls, mean, max(4 * error, mean / 100))
+            yield Comparison(*key, summary.mean_pulls, mean, max(4 * error, mean / 100))
 
 
 def main():

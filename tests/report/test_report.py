@@ -13,8 +13,8 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
+from qbandits.bench import Study
 from qbandits.bench._results import format_rows
-from qbandits.bench._study import Study
 from qbandits.cli.main import main
 from qbandits.report import _charts, _page, write_report
 from qbandits.report._chart import Chart, Mark

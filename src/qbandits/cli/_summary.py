@@ -17,7 +17,7 @@ def print_summary(results: "Results") -> None:
 
 
 def _paragraphs(results: "Results") -> Iterator[str]:
-    from qbandits.bench._study import Study
+    from qbandits.bench import Study
 
     study = Study(results)
     header = "agent", "runs", "mean pulls", "s.e.", "x best", "x bound", "errors", "95% interval"

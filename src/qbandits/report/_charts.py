@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qbandits.bench._study import Case, Study
+from qbandits.bench import Case, Study
 from qbandits.report._chart import Chart, Mark, Unit
 from qbandits.report._groups import Group, groups
 

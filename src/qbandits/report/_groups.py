@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from qbandits.bench._study import Case, Study
+from qbandits.bench import Case, Study
 
 _PROBLEMS_IN_A_PLOT = 8
 

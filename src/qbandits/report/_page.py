@@ -6,7 +6,7 @@ from importlib import resources
 from urllib.parse import quote
 
 from qbandits._text import counted
-from qbandits.bench._study import Study
+from qbandits.bench import Study
 from qbandits.report import _charts, _tables
 from qbandits.report._chart import Chart
 from qbandits.report._html import Html, tag

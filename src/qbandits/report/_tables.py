@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from qbandits._text import counted
-from qbandits.bench._paired import Paired
-from qbandits.bench._study import Case, Study
+from qbandits.bench import Case, Paired, Study
 from qbandits.report._html import Html, join, table, tag
 
 _NONE = "\N{EN DASH}"
@@ -16,19 +15,15 @@ _MOST_AGENTS_FOR_ALL_PAIRS = 8
 _PAIRS_UNFOLDED = 6
 
 
-def broken_promises(study: Study) -> list[tuple[str, str]]:
-    """Return the two halves of a sentence for each agent and delta with too many errors."""
-    return [(b.charge, b.evidence) for agent in study.active for b in study.breaches(agent)]
-
-
 def notices(study: Study) -> Iterator[Html]:
     """Say which agents broke the promise, and which runs failed, were cut off or are missing."""
 
     def notice(kind: str, lead: str, *rest: str) -> Html:
         return tag("p", tag("strong", lead), " ", *rest, class_=f"notice {kind}")
 
-    for charge, evidence in broken_promises(study):
-        yield notice("bad", charge, evidence)
+    for agent in study.active:
+        for breach in study.breaches(agent):
+            yield notice("bad", breach.charge, breach.evidence)
     for agent in study.agents:
         causes = Counter(r.cause for r in study.results if (r.agent, r.status) == (agent, "failed"))
         if causes:

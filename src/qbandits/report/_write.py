@@ -20,8 +20,7 @@ def write_report(folder: str | os.PathLike[str], *, plot_format: str = "svg") ->
         plot_format: ``"svg"``, ``"png"`` or ``"pdf"``, for the files in ``plots/``.
     """
     _checks.choice("plot format", plot_format, PLOT_FORMATS)
-    from qbandits.bench import load_results
-    from qbandits.bench._study import Study
+    from qbandits.bench import Study, load_results
 
     folder = Path(folder)
     study = Study(load_results(folder))  # first, so that a wrong folder is refused at once
