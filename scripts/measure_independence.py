@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
-from qbandits.analysis import FALSE_ALARMS, sort_and_check
+from qbandits.confseq import FALSE_ALARMS, sort_and_check
 
 SIZES = (30, 100, 1000, 10_000)
 Draw = Callable[[np.random.Generator, int], np.ndarray]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from qbandits.analysis import _independence, interval
+from qbandits.analysis import interval
+from qbandits.confseq import _independence
 from qbandits.tables import DataWarning
 
 N = 2000

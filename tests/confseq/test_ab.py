@@ -17,7 +17,7 @@ from scipy import optimize, special
 from qbandits import confseq
 from qbandits.confseq import ABTest, ab_p_value, ab_stopping_time, difference_interval
 from qbandits.confseq._ab import _directions
-from qbandits.confseq._evidence import OrderedArray
+from qbandits.confseq._ab_evidence import OrderedArray
 
 REFERENCE = Path(__file__).parents[1] / "reference" / "ab_p_values.csv"
 ALTERNATIVES = ["two-sided", "less", "greater"]

@@ -9,8 +9,6 @@ from qbandits.analysis._figures import confidence as confidence
 from qbandits.analysis._figures import level_name as level_name
 from qbandits.analysis._figures import number_format as number_format
 from qbandits.analysis._figures import p_value_text as p_value_text
-from qbandits.analysis._independence import FALSE_ALARMS as FALSE_ALARMS
-from qbandits.analysis._independence import sort_and_check as sort_and_check
 from qbandits.analysis._inputs import CONSEQUENCE as CONSEQUENCE
 from qbandits.analysis._inputs import T_OPT as T_OPT
 from qbandits.analysis._interval import Interval, interval

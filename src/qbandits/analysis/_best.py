@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.analysis._independence import sort_and_check
 from qbandits.analysis._inputs import T_OPT, Data, announce
 from qbandits.analysis._quantiles import Bounds, Estimate
-from qbandits.confseq import BetaBinomial, Floats
+from qbandits.confseq import BetaBinomial, Floats, sort_and_check
 from qbandits.goal import Goal, Slack
 from qbandits.tables._memory import table_of
 from qbandits.tables._options import Options, listing

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from qbandits import _checks
-from qbandits.analysis._independence import sort_and_check
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
 from qbandits.analysis._quantiles import Bounds, Estimate, finite
-from qbandits.confseq import BetaBinomial, ab_p_value, difference_interval
+from qbandits.confseq import BetaBinomial, ab_p_value, difference_interval, sort_and_check
 from qbandits.goal import level_of
 from qbandits.tables._memory import table_of
 from qbandits.tables._options import Options, listing, quoted

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from qbandits import _checks
-from qbandits.analysis._independence import sort_and_check
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
 from qbandits.analysis._quantiles import Bounds, Estimate
-from qbandits.confseq import BetaBinomial, Floats
+from qbandits.confseq import BetaBinomial, Floats, sort_and_check
 from qbandits.goal import level_of
 from qbandits.tables._memory import is_frame, table_of
 from qbandits.tables._options import Options, listing

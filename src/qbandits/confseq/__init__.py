@@ -31,6 +31,8 @@ from qbandits.confseq._empirical import EmpiricalDistribution
 from qbandits.confseq._fixed_quantile import BetaBinomial, Stitched, StitchedSimple
 from qbandits.confseq._fixed_quantile import epoch_cost as epoch_cost
 from qbandits.confseq._fixed_quantile import stitched_boundary as stitched_boundary
+from qbandits.confseq._independence import FALSE_ALARMS as FALSE_ALARMS
+from qbandits.confseq._independence import sort_and_check as sort_and_check
 from qbandits.confseq._ks import dominance_p_value, ks_p_value, ks_two_sample_p_value
 from qbandits.confseq._mixture import log_mixture, log_mixture_one_sided
 from qbandits.confseq._names import BUILTIN as BUILTIN

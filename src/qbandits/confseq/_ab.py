@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 
 from qbandits import _checks
+from qbandits.confseq._ab_evidence import Evidence, Ordered, OrderedArray, OrderedStream
 from qbandits.confseq._bound import check_level, check_time
 from qbandits.confseq._empirical import sorted_batch
-from qbandits.confseq._evidence import Evidence, Ordered, OrderedArray, OrderedStream
 from qbandits.confseq._mixture import prior_size
 from qbandits.confseq._values import (
     Labels,
@@ -293,4 +293,4 @@ def _interval(
     ends = [-math.inf, -math.inf]
     for evidence, low in directions:
         ends[low] = evidence.smallest_shift(arms[low], arms[1 - low], -math.log(alpha))
-    return ends[0], 0.0 - ends[1]  # not -0.0
+    return ends[0], 0.0 - ends[1]  # plain negation would turn 0.0 into -0.0

@@ -54,10 +54,10 @@ class BuiltinBound(ABC):
         alpha = _checks.probability("alpha", alpha)
         two_sided = _checks.flag("two_sided", two_sided)
         counts, levels = np.asarray(n, float), np.asarray(p, float)
-        for level in levels[~((levels > 0) & (levels < 1))][:1]:
-            _checks.probability("p", float(level))
-        for count in counts[~((counts == 0) | ((counts >= 1) & (counts < np.inf)))][:1]:
-            raise ValueError(f"n must be a number of samples, not {count:g}")
+        if (bad := levels[~((levels > 0) & (levels < 1))]).size:
+            _checks.probability("p", float(bad[0]))  # raises, with the usual message
+        if (bad := counts[~((counts == 0) | ((counts >= 1) & (counts < np.inf)))]).size:
+            raise ValueError(f"n must be a number of samples, not {bad[0]:g}")
         radii = self._radius(np.maximum(counts, 1.0), levels, alpha, two_sided)
         counts, _ = np.broadcast_arrays(counts, levels)
         radii = np.where(counts > 0, radii, np.inf)

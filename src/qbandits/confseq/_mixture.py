@@ -20,6 +20,7 @@ _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Past this exponent the tail of a beta distribution nears underflow, and its continued fraction
 # needs only a handful of terms.
 _FAR_TAIL = 200.0
+_STIRLING_FROM = 16.0  # from here on, five terms of Stirling's series are exact in floats
 
 
 def prior_size(t_opt: float, alpha: float, two_sided: bool) -> float:
@@ -129,10 +130,10 @@ def _log_scaled_beta(a: Floats, b: Floats, p: Floats) -> Floats:
 
 
 def _stirling_remainder(x: Floats) -> Floats:
-    inverse = 1 / np.maximum(x, 16.0)
+    inverse = 1 / np.maximum(x, _STIRLING_FROM)
     y = inverse * inverse
     result: Floats = inverse * (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188))))
-    small = x < 16
+    small = x < _STIRLING_FROM
     if small.any():
         z = x[small]
         result[small] = special.gammaln(z) - (z - 0.5) * np.log(z) + z - _HALF_LOG_TWO_PI

@@ -14,6 +14,7 @@ from qbandits.confseq._values import Floats, Ints
 
 _CACHE_BYTES = 256 * 2**20
 _CACHE_TABLES = 1024
+_SHORTEST, _LONG = 2**12, 2**18  # lengths of a table
 _BLOCK = 2**14  # temporaries of this length stay in the processor's cache
 # A rank is rounded outwards if it is this close to the next: well above the error of a radius,
 # and of the product n p.
@@ -66,15 +67,15 @@ class RankTable:
         return type(self), (self.bound, self.p, self.alpha, self.side, self.two_sided)
 
     def _grow(self, n: int) -> None:
-        # Not isinstance: a subclass may have changed the radius, or have state of its own.
+        # A subclass of a built-in bound is not shared: it may have changed the radius.
         shareable = type(self.bound) in BUILTIN.values()
         key = (self.bound, self.p, self.alpha, self.side, self.two_sided)
         known = (
             max(self._ranks, _shared.get(key, self._ranks), key=len) if shareable else self._ranks
         )
         if n >= len(known):
-            # Growing costs a fixed overhead, which matters while the table is short.
-            length = max(n + 1, 2**12, min(8 * len(known), 2**18), 2 * len(known))
+            # Each growth has a fixed cost, so a short table grows eightfold and a long one doubles.
+            length = max(n + 1, _SHORTEST, min(8 * len(known), _LONG), 2 * len(known))
             ranks = np.empty(length, np.int64)
             ranks[: len(known)] = known
             ranks[0] = self.side == "upper"
@@ -158,12 +159,13 @@ def checked_radii(
         radii = np.asarray(bound.radius(n.copy(), p, alpha, two_sided=two_sided), float)
     except (TypeError, ValueError):
         radii = np.empty(())
-    if radii.shape != n.shape:  # written for one number at a time; a real error comes up again
+    if radii.shape != n.shape:  # The bound may take one number at a time. If not, it raises here.
         pairs = zip(n.astype(int).tolist(), np.broadcast_to(p, n.shape).tolist(), strict=True)
         radii = np.array([bound.radius(*pair, alpha, two_sided=two_sided) for pair in pairs], float)
     if radii.shape != n.shape:
         raise ValueError(f"{bound!r}.radius must return one number for each n")
-    for i in np.flatnonzero(~(radii >= 0))[:1]:
+    if not (valid := radii >= 0).all():
+        i = valid.argmin()
         raise ValueError(
             f"{bound!r}.radius returned {radii[i]} for n={n[i]:.0f}; a radius cannot be NaN or "
             "negative. Return inf where there is no bound yet"

@@ -17,6 +17,7 @@ def crossing(function: Callable[[Floats, Ints], Floats], guess: Floats, limit: F
     """
     roots = np.full(limit.shape, np.inf)
     which: Ints = np.arange(limit.size)
+    # Start with a narrow bracket around the guess, and move it until it holds the root.
     high = np.minimum(1.02 * guess, limit)
     low = 0.96 * high
     at_low, at_high = np.split(function(np.concatenate((low, high)), np.tile(which, 2)), 2)

@@ -65,7 +65,7 @@ def _walk_back(
     links = np.empty((inside + 2, 2), np.int64)  # the neighbours below and above
     for place in range(inside + 2):
         links[place, 0], links[place, 1] = place - 1, place + 1
-    under_low = to_low = to_high = 0
+    under_low = to_low = to_high = 0  # how many values are < low, <= low and <= high
     for value in values:
         under_low += value < low
         to_low += value <= low

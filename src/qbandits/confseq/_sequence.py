@@ -90,7 +90,7 @@ class QuantileSequence:
         labels = self._labels if self._sample else find_labels(self._labels, values)
         samples = as_samples(values, "values", labels)
         if self._intersect:
-            sorted_batch(samples, self._sample)  # raises now, if adding them would halfway through
+            sorted_batch(samples, self._sample)  # refuse bad values before any is added
             self._add_one_by_one(as_list(samples))
         else:
             self._sample.update(samples)

@@ -10,11 +10,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from qbandits.confseq import Floats, Ints
-from qbandits.tables._options import quoted
+from qbandits.confseq._values import Floats, Ints
 
 FALSE_ALARMS = 0.001  # for one answer, over all of its arms and tests
 _TESTS = 4
+_LONGEST_NAME = 60
 # Long real series are nearly always a little correlated. At 0.2 the variance of a mean is half as
 # large again as independence would make it.
 _STRONG_CORRELATION = 0.2
@@ -29,7 +29,8 @@ def sort_and_check(
         order = np.argsort(values)
         ordered[name] = values[order]
         if sign := _diagnose(ordered[name], order, level, FALSE_ALARMS / _TESTS / len(arms)):
-            warnings.append(f"the values of {quoted(name)} {sign}")
+            shown = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+            warnings.append(f"the values of {shown!r} {sign}")
     return ordered, tuple(warnings)
 
 

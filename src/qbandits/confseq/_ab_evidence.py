@@ -20,7 +20,7 @@ from qbandits.confseq import _mixture
 from qbandits.confseq._empirical import EmpiricalDistribution
 from qbandits.confseq._values import Floats, Ints, Samples, comparing, in_order
 
-_BRANCHES = 32
+_BRANCHES = 32  # the parts into which each step of the search splits a range of ranks
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -59,7 +59,7 @@ class OrderedStream(EmpiricalDistribution):
     """Samples that keep coming."""
 
     def extend(self, checked: list[Any]) -> None:
-        """Add what `sorted_batch` has passed."""
+        """Add values that `sorted_batch` has already checked."""
         self._sorted.update(checked)
 
     def at(self, ranks: Ints) -> Samples:
@@ -131,7 +131,7 @@ class Evidence:
         return _least_difference(float(highs[shifts.argmin()]), float(lows[shifts.argmin()]))
 
     def at_witness(self, low: OrderedStream, high: OrderedStream, witness: Any) -> float:
-        """Return an upper bound on the least evidence, in microseconds."""
+        """Return the evidence at one witness: a quick upper bound on the least evidence."""
         below, above = 0, len(high)
         if witness is not None:
             below = low.count_below(self.on_low_scale(witness))
@@ -159,7 +159,8 @@ class Evidence:
         arms = (below, n_low, self.p), (above, n_high, 1 - self.p)
         # No mixture exceeds the largest likelihood ratio, which is far cheaper.
         left = np.flatnonzero(_log_best_ratio(*arms[0]) + _log_best_ratio(*arms[1]) >= threshold)
-        # Stop at the first that passes: a search there brings a better witness for the rest.
+        # Only the first pair that may reach the threshold is needed. The caller searches there, and
+        # comes back with a better witness for the later pairs.
         batch = 128
         while left.size:
             head = left[:batch]
@@ -190,7 +191,7 @@ class Evidence:
         return _mixture.log_mixture(np.maximum(counts, floor), n, p, self.r)
 
     def _ceiling(self, counts: Ints, n: Ints, p: float) -> Floats:
-        """Return `_term`, or a shade more, for many sample sizes at once."""
+        """Return a close upper bound on `_term`, for many sample sizes at once."""
         if not self.two_sided:
             return _mixture.log_mixture_one_sided(counts, n, p, self.r)
         sizes: Floats = n.astype(float)
