@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 from qbandits import confseq
-from qbandits.confseq._names import BUILTIN
+from qbandits.confseq import BUILTIN, _checker
 
 REFERENCE = Path(__file__).parents[1] / "reference" / "radii.csv"
 FIXED_TIME = [confseq.FixedTimeDKW(), confseq.FixedTimeBernoulli(), confseq.FixedTimeNormal()]
@@ -54,13 +54,8 @@ def test_constants_printed_in_the_appendix(bound, printed):
 
 def crossing_probability(bound, p, alpha, *sides, horizon=3000, two_sided=False):
     """The exact chance of ever missing, by following every path of the count below the quantile."""
-    tables = {s: confseq.RankTable(bound, p, alpha, s, two_sided).upto(horizon) for s in sides}
-    alive = np.ones(1)
-    for n in range(1, horizon + 1):
-        alive = np.convolve(alive, [1 - p, p])
-        for side, ranks in tables.items():
-            alive[slice(ranks[n], None) if side == "upper" else slice(ranks[n])] = 0
-    return 1 - alive.sum()
+    tables = [confseq.RankTable(bound, p, alpha, side, two_sided) for side in sides]
+    return _checker.crossing_probability(tables, horizon)
 
 
 @pytest.mark.parametrize("name", BUILTIN)

@@ -18,6 +18,7 @@ from qbandits.confseq._all_quantiles import DKWUnion, DoubleStitched, EmpiricalL
 from qbandits.confseq._band import DistributionBand
 from qbandits.confseq._bound import Bound
 from qbandits.confseq._bound import check_level as check_level
+from qbandits.confseq._checker import BoundError, check_bound
 from qbandits.confseq._comparison import (
     DarlingRobbins1967,
     DarlingRobbins1968,
@@ -37,11 +38,16 @@ from qbandits.confseq._ks import dominance_p_value, ks_p_value, ks_two_sample_p_
 from qbandits.confseq._mixture import log_mixture, log_mixture_one_sided
 from qbandits.confseq._names import BUILTIN as BUILTIN
 from qbandits.confseq._names import make_bound
+from qbandits.confseq._pooled import Corners as Corners
+from qbandits.confseq._pooled import PooledTest as PooledTest
+from qbandits.confseq._pooled import order_statistics as order_statistics
+from qbandits.confseq._pooled import shortfall as shortfall
 from qbandits.confseq._ranks import RankTable
 from qbandits.confseq._ranks import upper_rank as upper_rank
 from qbandits.confseq._sample_quantile import sample_quantile as sample_quantile
 from qbandits.confseq._sample_quantile import sample_rank as sample_rank
 from qbandits.confseq._sequence import EmptyIntersectionWarning, QuantileSequence, interval_path
+from qbandits.confseq._small_samples import SmallSampleMixture as SmallSampleMixture
 from qbandits.confseq._values import Floats as Floats
 from qbandits.confseq._values import Ints as Ints
 
@@ -50,6 +56,7 @@ __all__ = [
     "ABTest",
     "BetaBinomial",
     "Bound",
+    "BoundError",
     "ControlResult",
     "DKWUnion",
     "DarlingRobbins1967",
@@ -70,6 +77,7 @@ __all__ = [
     "StitchedSimple",
     "ab_p_value",
     "ab_stopping_time",
+    "check_bound",
     "compare_to_control",
     "difference_interval",
     "dominance_p_value",

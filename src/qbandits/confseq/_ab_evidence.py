@@ -128,7 +128,7 @@ class Evidence:
             shifts = highs - lows
         if np.isnan(shifts).any():  # two equal infinities are tied at every shift
             return -math.inf
-        return _least_difference(float(highs[shifts.argmin()]), float(lows[shifts.argmin()]))
+        return least_difference(float(highs[shifts.argmin()]), float(lows[shifts.argmin()]))
 
     def at_witness(self, low: OrderedStream, high: OrderedStream, witness: Any) -> float:
         """Return the evidence at one witness: a quick upper bound on the least evidence."""
@@ -207,7 +207,7 @@ class Evidence:
         return counts, np.maximum.accumulate(self._term(counts, n, p))  # sorted despite rounding
 
 
-def _least_difference(x: float, y: float) -> float:
+def least_difference(x: float, y: float) -> float:
     """Return ``x - y``, or less if the values were rounded to floats and that could matter.
 
     An interval for data recorded in tenths must hold a true difference of 0.2, though in floats

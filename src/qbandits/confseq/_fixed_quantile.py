@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from qbandits.confseq._bound import BuiltinBound, check_above, check_time, per_side
@@ -36,18 +37,25 @@ class BetaBinomial(BuiltinBound):
         n = np.broadcast_to(n, shape).ravel()
         p = np.broadcast_to(p, shape).ravel() if p.ndim else p
         size = prior_size(self.t_opt, alpha, two_sided)
-        mixture = log_mixture if two_sided else log_mixture_one_sided
 
         def over_threshold(excess: Floats, which: Ints) -> Floats:
             count, level = n[which], p[which] if p.ndim else p
             successes = np.minimum(count * level + excess, count)
-            return mixture(successes, count, level, size * level * (1 - level)) + math.log(alpha)
+            return self._log_evidence(successes, count, level, alpha, two_sided) + math.log(alpha)
 
         # The normal approximation of the mixture, with a correction for skew.
         height = 0.5 * np.log1p(n / size) - math.log(alpha if two_sided else min(2 * alpha, 0.9))
         guess = np.sqrt(2 * p * (1 - p) * (n + size) * height)
         guess = np.maximum(guess + (1 - 2 * p) * height / 3, guess / 2)
         return (crossing(over_threshold, guess, limit=n * (1 - p)) / n).reshape(shape)
+
+    def _log_evidence(
+        self, successes: ArrayLike, n: ArrayLike, p: ArrayLike, alpha: float, two_sided: bool
+    ) -> Floats:
+        """Return the log of the mixture that is tuned for ``t_opt`` samples and this alpha."""
+        mixture = log_mixture if two_sided else log_mixture_one_sided
+        p = np.asarray(p, float)
+        return mixture(successes, n, p, prior_size(self.t_opt, alpha, two_sided) * p * (1 - p))
 
 
 @dataclass(frozen=True)

@@ -148,7 +148,8 @@ def _one_side(gap: float, sizes: list[int], bound: EmpiricalLIL) -> float:
             math.sqrt((drift + constant) / n) for drift, n in zip(drifts, sizes, strict=True)
         )
 
-    low, high = 1.0, 2.0 * min(sizes)  # the error is above 1 at the first, the radius at the second
+    # At the low end of this range the error exceeds 1, and at the high end the radius does.
+    low, high = 1.0, 2.0 * min(sizes)
     if radii(low) >= gap:
         return 1.0
     while high - low > 1e-12 * high:
@@ -160,7 +161,7 @@ def _one_side(gap: float, sizes: list[int], bound: EmpiricalLIL) -> float:
 def _evaluate(cdf: Callable[[Any], Any], x: Floats) -> Floats:
     try:
         return np.asarray(cdf(x), float)
-    except (TypeError, ValueError):  # written for one number at a time; a real error comes up again
+    except (TypeError, ValueError):  # It may take one number at a time. If not, it raises here.
         return np.array([cdf(point) for point in x.tolist()], float)
 
 
