@@ -4,7 +4,10 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
+from qbandits.envs._arms import make_arms
 from qbandits.envs._cauchy import to_cauchy
+from qbandits.envs._families import FAMILIES
+from qbandits.envs._stream import open_streams
 
 NORMAL = stats.norm()
 KINDS = {
@@ -14,6 +17,8 @@ KINDS = {
     "exponential": ({"dist": "expon", "scale": 5}, stats.expon(scale=5).cdf),
     "sampled in two passes": (stats.skewnorm(4), stats.skewnorm(4).cdf),
     "discrete": (stats.poisson(3), stats.poisson(3).cdf),
+    "folded": ({"dist": "foldnorm", "c": 1.75, "scale": 2}, stats.foldnorm(1.75, scale=2).cdf),
+    "named, not direct": ({"dist": "weibull_min", "c": 2}, stats.weibull_min(2).cdf),
     "unfrozen": (stats.norm, NORMAL.cdf),
     "new class": (2 * stats.Normal() + 1, stats.norm(1, 2).cdf),
     "new discrete class": (stats.Binomial(n=9, p=0.3), stats.binom(9, 0.3).cdf),
@@ -28,9 +33,7 @@ KINDS = {
 
 
 def stream(arm, seed=0):
-    env = qb.QuantileBanditEnv([arm, NORMAL])
-    env.reset(seed=seed)
-    return env._streams()[0]
+    return open_streams(list(make_arms([arm, NORMAL]).values()), [seed, 0, 0, 0])[0]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -65,10 +68,26 @@ def test_samples_depend_on_the_seed_alone(kind):
     assert not np.array_equal(stream(arm, seed=1).take(3000), whole)
 
 
+@pytest.mark.parametrize("name", sorted(set(FAMILIES) - {"cauchy"}))
+def test_direct_sampling_gives_the_values_of_scipy_from_the_seeds_of_numpy(name):
+    rng = np.random.default_rng(len(name))
+    shapes = rng.uniform(0.2, 3, len(FAMILIES[name].shapes))
+    frozen = getattr(stats, name)(*shapes, loc=-0.3, scale=1.7)
+    arms = list(make_arms([frozen] * 300).values())
+    assert arms[0].splittable
+    assert arms[0].quantile([0.1, 0.9]).tolist() == frozen.ppf([0.1, 0.9]).tolist()
+    for entropy in [0, 0, 0, 0], [2**32 - 1] * 4, rng.integers(2**32, size=4).tolist():
+        streams = open_streams(arms, entropy)
+        seeds = np.random.SeedSequence(entropy).spawn(300)
+        for k in 0, 1, 299:
+            theirs = frozen.rvs(400, random_state=np.random.Generator(np.random.SFC64(seeds[k])))
+            ours = np.concatenate([streams[k].take(count) for count in (3, 70, 327)])
+            np.testing.assert_array_equal(ours, theirs)
+
+
 def test_equal_arms_have_streams_of_their_own():
-    env = qb.QuantileBanditEnv([NORMAL] * 2)
-    env.reset(seed=0)
-    first, second = (s.take(10_000) for s in env._streams())
+    streams = open_streams(list(make_arms([NORMAL] * 2).values()), [0, 0, 0, 0])
+    first, second = (s.take(10_000) for s in streams)
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.05  # five standard errors
 
 
@@ -88,6 +107,12 @@ def test_equal_arms_have_streams_of_their_own():
         ([stats.norm(0, -1), NORMAL], "not valid"),
         ([stats.norm([0, 1]), NORMAL], "parameters are arrays"),
         ([stats.poisson(2, loc=0.5), NORMAL], "whole loc"),
+        ([stats.gamma, NORMAL], "gamma needs a value for a"),
+        ([stats.gamma(0), NORMAL], "not valid"),
+        ([{"dist": "norm", "loc": True}, NORMAL], "loc must be a number"),
+        ([{"dist": "norm", "scale": 0}, NORMAL], "not valid"),
+        ([lambda rng, size: 0, NORMAL], "arm '0'.*wrap .* in qb.Simulator"),
+        ([stats.multivariate_normal, NORMAL], "not a distribution of one number"),
         ([stats.Normal, NORMAL], "give an instance"),
         ([{"dist": "normal"}, NORMAL], "no distribution 'normal'"),
         ([{"dist": "norm", "mean": 1}, NORMAL], "unknown parameter of norm 'mean'"),

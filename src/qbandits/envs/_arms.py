@@ -1,21 +1,30 @@
-"""From what users write to arms: a distribution, or a live measurement."""
+"""From what users write to arms: a distribution, a simulator, or a live measurement."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.envs._distributions import Distribution, Finite, Floats, SciPy
+from qbandits.envs._distributions import Distribution, Finite, Floats
+from qbandits.envs._scipy import from_name, from_object, is_scipy
+from qbandits.envs._simulator import Simulator
 
 MAX_ARMS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Live:
-    """A measurement made on demand. It has no ground truth."""
+    """A measurement made on demand. It has no ground truth.
+
+    A copy of its function would have a copy of any generator within it, and so repeat its samples.
+    Copies of an environment therefore share their live arms.
+    """
 
     name: str
     measure: Callable[[], Any]
@@ -33,8 +42,22 @@ class Live:
         """Return a short text for the results folder."""
         return f"live, {getattr(self.measure, '__qualname__', type(self.measure).__name__)}"
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Live":
+        return self
 
-def make_arms(arms: Any) -> dict[str, Distribution | Live]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        warnings.warn(
+            f"the live arm {self.name!r} is being pickled. If it holds a random generator, every "
+            "copy will repeat the same samples: for a simulation, use qb.Simulator",
+            stacklevel=2,
+        )
+        return Live, (self.name, self.measure)
+
+
+Arm = Distribution | Simulator | Live
+
+
+def make_arms(arms: Any) -> dict[str, Arm]:
     """Return the arms by name, from a mapping or a list. A list's names are "0", "1", ..."""
     if hasattr(arms, "items"):
         named = [(str(name), spec) for name, spec in arms.items()]
@@ -46,68 +69,74 @@ def make_arms(arms: Any) -> dict[str, Distribution | Live]:
         raise ValueError(f"there must be at least 2 arms to choose from, not {len(named)}")
     _checks.whole("the number of arms", len(named), 2, MAX_ARMS)
 
-    made: dict[str, Distribution | Live] = {}
+    made: dict[str, Arm] = {}
     shared: dict[int, Distribution] = {}  # `[spec] * 1000` is worked out once
     for name, spec in named:
         if name in made:
             raise ValueError(f"two arms are named {name!r}")
-        if callable(spec) and not _is_scipy(spec):
-            made[name] = Live(name, spec)
-            continue
-        if id(spec) not in shared:
-            try:
-                shared[id(spec)] = _distribution(spec)
-            except (TypeError, ValueError) as error:
-                kind = TypeError if isinstance(error, TypeError) else ValueError
-                raise kind(f"arm {name!r}: {error}") from error
-        made[name] = shared[id(spec)]
+        try:
+            if isinstance(spec, Simulator):
+                made[name] = spec._named(name)
+            elif isinstance(spec, Live):
+                made[name] = Live(name, spec.measure)
+            elif callable(spec) and not is_scipy(spec):
+                made[name] = Live(name, _without_arguments(spec))
+            else:
+                if id(spec) not in shared:
+                    shared[id(spec)] = make_distribution(spec)
+                made[name] = shared[id(spec)]
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"arm {name!r}: {error}") from error
     return made
 
 
-def _is_scipy(spec: object) -> bool:
-    return hasattr(spec, "ppf") or hasattr(spec, "icdf")
+def make_distribution(spec: Any) -> Distribution:
+    """Return the distribution for a SciPy object, a sequence of values, or a dict."""
+    if isinstance(spec, Distribution):
+        return spec
+    if isinstance(spec, Mapping):
+        return from_name(**spec) if "dist" in spec else _weighted(spec)
+    if is_scipy(spec):
+        return from_object(spec)
+    return _weighted({"values": spec})
 
 
-def _distribution(spec: Any) -> Distribution:
-    if _is_scipy(spec):
-        if isinstance(spec, type):
-            raise TypeError(f"give an instance, such as {spec.__name__}(), not the class")
-        return SciPy(spec)
-    if not isinstance(spec, Mapping):
-        values = _numbers("values", spec)
-        return Finite(values, np.ones(len(values)))
-    if "dist" in spec:
-        return SciPy(_freeze(**spec))
+def _without_arguments(measure: Callable[..., Any]) -> Callable[[], Any]:
+    try:
+        signature = inspect.signature(measure, follow_wrapped=False)
+    except (TypeError, ValueError):  # some built-in functions do not tell
+        return measure
+    try:
+        signature.bind()
+    except TypeError:
+        raise TypeError(
+            f"a live arm is called with no arguments, but this takes {signature}; "
+            "wrap a function of (rng, size) in qb.Simulator"
+        ) from None
+    if type(measure).__module__.startswith("scipy.stats."):
+        raise TypeError(f"{type(measure).__name__} is not a distribution of one number")
+    return measure
+
+
+def _weighted(spec: Mapping[str, Any]) -> Finite:
     for key in spec:
         _checks.choice("key", key, ("dist", "values", "weights"))
-    values = _numbers("values", spec.get("values", ()))
-    weights = _numbers("weights", spec.get("weights", np.ones(len(values))))
+    values, hidden = _numbers("values", spec.get("values", ()))
+    weights, hidden_weights = _numbers("weights", spec.get("weights", np.ones(len(values))))
     if len(weights) != len(values):
         raise ValueError(f"it has {len(values)} values but {len(weights)} weights")
+    kept = ~(hidden | hidden_weights)
+    if not kept.any():
+        raise ValueError("it is empty: all its values are masked")
+    values, weights = values[kept], weights[kept]
     if weights.min() < 0 or not 0 < weights.sum() < np.inf:
         raise ValueError("its weights must be finite, not negative, and not all zero")
     return Finite(values, weights)
 
 
-def _freeze(dist: str, **parameters: Any) -> Any:
-    from scipy import stats  # a second to import, which recorded and live arms need not pay
-
-    kinds = stats.rv_continuous | stats.rv_discrete
-    family = getattr(stats, str(dist), None)
-    if not isinstance(family, kinds):
-        raise ValueError(
-            f"scipy.stats has no distribution {dist!r}; names are like 'norm', 'lognorm', 'poisson'"
-        )
-    shapes = (family.shapes or "").replace(",", " ").split()
-    known = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
-    for key, value in parameters.items():
-        _checks.real(_checks.choice(f"parameter of {dist}", key, known), value)
-    if missing := [shape for shape in shapes if shape not in parameters]:
-        raise ValueError(f"{dist} needs a value for {', '.join(missing)}")
-    return family(**parameters)
-
-
-def _numbers(what: str, spec: Any) -> Floats:
+def _numbers(what: str, spec: Any) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the numbers, and which of them a masked array hides."""
     if isinstance(spec, str | bytes) or not isinstance(spec, Iterable):
         raise TypeError(
             f"expected a SciPy distribution, a sequence of {what}, a dict or a callable, "
@@ -119,8 +148,9 @@ def _numbers(what: str, spec: Any) -> Floats:
     if len(raw) == 0:
         raise ValueError(f"it is empty: there are no {what}")
     numbers = raw.astype(np.float64)
-    if (missing := np.flatnonzero(np.isnan(numbers))).size:
+    hidden = np.ma.getmaskarray(spec if isinstance(spec, np.ma.MaskedArray) else raw)
+    if (missing := np.flatnonzero(np.isnan(numbers) & ~hidden)).size:
         raise ValueError(
             f"its {what} hold NaN at position {missing[0]}; drop it, or use inf for a time-out"
         )
-    return numbers
+    return numbers, hidden
