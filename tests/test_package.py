@@ -47,9 +47,9 @@ def test_the_wheel_runs_the_demo_with_nowhere_to_cache(tmp_path):
 
 def test_compiled_code_is_cached():
     code = (
-        "import qbandits as qb; from qbandits.engine._qlucb import _race;"
+        "import qbandits as qb; from qbandits.agents._qlucb_fast import _play_rounds as f;"
         "qb.run('qlucb', qb.QuantileBanditEnv([[0], [1]]));"
-        "print(len(_race.stats.cache_hits), len(_race.stats.cache_misses))"
+        "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
     )
     qb.run("qlucb", qb.QuantileBanditEnv([[0], [1]]))
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "0"]

@@ -13,8 +13,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import qbandits as qb
-from qbandits.agents._evidence import evidence_reaches, make_bets, wealth
-from qbandits.agents._sorted_rows import merge, row
+from qbandits.agents.top_two._revision_1._evidence import evidence_reaches, make_bets, wealth
+from qbandits.agents.top_two._revision_1._sorted_rows import merge, row
 
 LEVELS = [(0.5, 0.525), (0.5, 0.5), (0.985, 0.995), (0.05, 0.075), (0.01, 0.99), (1e-4, 1e-4)]
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qbandits as qb
-from qbandits.engine import _qlucb, _qpac
+from qbandits.engine._driver import Driver
 
 
 class OwnBound:
@@ -94,11 +94,10 @@ class Preset(qb.QLUCB):
         super().__init__(bound=OwnBound())
 
 
-@pytest.mark.parametrize("agent", ["qlucb", "qpac", Preset()])
-def test_the_compiled_path_is_taken(agent, monkeypatch):
-    monkeypatch.setattr(_qlucb, "play_qlucb", lambda *_: (3, [7] * 10))
-    monkeypatch.setattr(_qpac, "play_qpac", lambda *_: (3, [7] * 10))
-    assert qb.run(agent, gym.make("qbandits/Uniform-v0"), 0).pulls == 70
+@pytest.mark.parametrize("agent", ["qlucb", "qpac", "top-two", Preset()])
+def test_the_fast_path_is_taken(agent, monkeypatch):
+    monkeypatch.setattr(Driver, "decide", lambda _: pytest.fail("the agent was asked to act"))
+    assert qb.run(agent, gym.make("qbandits/Uniform-v0"), 0).correct
 
 
 def test_wrappers_are_never_bypassed():

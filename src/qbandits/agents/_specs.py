@@ -54,8 +54,10 @@ def spec_of(agent: Agent) -> str:
     Defaults are left out, so that a release may add options.
     """
     kind = type(agent)
-    built_in = {(f"qbandits.agents.{module}", cls): key for key, (module, cls) in _BUILT_IN.items()}
-    name = built_in.get((kind.__module__, kind.__name__), kind.__name__)
+    module = kind.__module__.removeprefix("qbandits.agents.").partition(".")[0]
+    name = {home: key for key, home in _BUILT_IN.items()}.get(
+        (module, kind.__name__), kind.__name__
+    )
     options = []
     for key, parameter in inspect.signature(kind).parameters.items():
         value = getattr(agent, key, parameter.default)

@@ -1,14 +1,19 @@
 """The agent interface: three methods and two decisions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits.goal import Goal
 
-__all__ = ["Agent", "Pull", "Recommend"]
+__all__ = ["Agent", "Played", "Pull", "Recommend", "SampleStream"]
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +29,21 @@ class Recommend:
     """Stop, and name an arm as the best."""
 
     arm: int
+
+
+class SampleStream(Protocol):
+    """One arm's samples in a simulated run, as `Agent.fast_path` reads them."""
+
+    def take(self, count: int) -> Floats:
+        """Return the next samples, as `Agent.observe` would get them. Reading ahead is free."""
+
+
+@dataclass(frozen=True, slots=True)
+class Played:
+    """How a run on `Agent.fast_path` ended. ``answer`` is None if it reached ``max_pulls``."""
+
+    answer: Recommend | None
+    pulls_per_arm: Sequence[int]
 
 
 class Agent(ABC):
@@ -47,3 +67,11 @@ class Agent(ABC):
 
         The array is the agent's own, to keep or to change.
         """
+
+    def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Optionally play a whole simulated run at once, exactly as `act` and `observe` would.
+
+        It is called after `reset`, unless a subclass has overridden any method. The run is cut off
+        once it has made ``max_pulls`` pulls. To decline, return None before taking a sample.
+        """
+        return None

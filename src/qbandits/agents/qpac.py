@@ -1,6 +1,7 @@
 """QPAC: Szörényi et al. (2015), "Qualitative multi-armed bandits", as Howard and Ramdas ran it."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from qbandits import _checks
 from qbandits.agents._bounds import ArmBounds, separated
-from qbandits.agents.base import Agent, Pull, Recommend
+from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
 from qbandits.confseq import Bound, RankTable, make_bound
 from qbandits.goal import Goal
 
@@ -77,3 +78,8 @@ class QPAC(Agent):
     def observe(self, arm: int, samples: NDArray[np.float64]) -> None:
         self._round.popleft()
         self._bounds.update(arm, samples)
+
+    def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        from qbandits.agents._qpac_fast import play
+
+        return play(self._bounds.tables, streams, max_pulls)

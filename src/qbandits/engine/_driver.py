@@ -1,10 +1,12 @@
 """The one place where an agent is spoken to: it mirrors goal and samples, and checks decisions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents import Agent, Pull, Recommend, make_agent
+from qbandits.agents import Agent, Played, Pull, Recommend, SampleStream, make_agent
 from qbandits.goal import Goal
 
 _INTEGERS = (int, np.integer)
@@ -52,13 +54,24 @@ class Driver:
             raise self._fault(decision, f"the arm must be an integer from 0 to {self._n_arms - 1}")
         return decision
 
-    def orient(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return the samples as the agent sees them: larger is better."""
-        return -samples if self._minimize else samples
+    def play(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Let the agent play the whole run on its fast path, if it will."""
+        oriented = [_Oriented(stream, self._minimize) for stream in streams]
+        return self.agent.fast_path(oriented, min(max_pulls, 2**62))
 
     def deliver(self, arm: int, samples: NDArray[np.float64]) -> None:
         """Answer the agent's last `Pull`."""
-        self.agent.observe(int(arm), self.orient(samples))
+        self.agent.observe(int(arm), -samples if self._minimize else samples)
 
     def _fault(self, decision: object, rule: str) -> AgentError:
         return AgentError(f"{type(self.agent).__name__}.act() returned {decision!r}, but {rule}")
+
+
+class _Oriented:
+    """An arm's samples as an agent sees them: larger is better, and the truth is out of sight."""
+
+    def __init__(self, stream: SampleStream, minimize: bool) -> None:
+        self._take, self._minimize = stream.take, minimize
+
+    def take(self, count: int) -> NDArray[np.float64]:
+        return -self._take(count) if self._minimize else self._take(count)

@@ -1,7 +1,6 @@
 """One run, on the quickest path that gives exactly what ``env.step`` would."""
 
 import inspect
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,11 +9,10 @@ from typing import Any, Literal
 import gymnasium as gym
 
 from qbandits import _checks
-from qbandits.agents import QLUCB, QPAC, Agent, Recommend
+from qbandits.agents import Agent, Recommend, SampleStream
 from qbandits.engine._driver import Driver, agent_rng, as_agent
 from qbandits.engine._policy import Policy, bandit_of
 from qbandits.envs import QuantileBanditEnv
-from qbandits.envs._stream import Stream
 
 # What `gym.make` adds by itself. They check how the environment is called, and change nothing.
 TRANSPARENT_WRAPPERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
@@ -68,13 +66,15 @@ def run(
     agent, bandit = as_agent(agent), bandit_of(env)
     seed = None if seed is None else _checks.whole("seed", seed, 0)
     observation, _ = env.reset(seed=seed)
-    streams = bandit._streams() if engine == "auto" and _is_plain(env) else None
-    if streams is None:
+    episode = bandit.episode
+    is_plain = engine == "auto" and bandit.render_mode is None and _is_plain(env)
+    if not (is_plain and episode and (streams := episode.streams())):
         arm, counts, info = _step_by_step(Policy(agent, env, seed), env, observation, bandit.n_arms)
     else:
         driver = Driver(agent, bandit.n_arms, bandit.goal, agent_rng(seed))
         arm, counts = _in_bulk(driver, streams, bandit.max_pulls)
-        info = bandit._settle(arm, sum(counts))
+        episode.pulls = sum(counts)
+        info = episode.finish(arm)
     correct = None if arm is None or "is_success" not in info else bool(info["is_success"])
     return Result(arm, correct, tuple(counts), tuple(bandit.names[k] for k in bandit.order))
 
@@ -94,23 +94,11 @@ def _step_by_step(
 
 
 def _in_bulk(
-    driver: Driver, streams: Sequence[Stream], max_pulls: int
+    driver: Driver, streams: Sequence[SampleStream], max_pulls: int
 ) -> tuple[int | None, list[int]]:
-    agent = driver.agent
-    if isinstance(agent, QLUCB) and _behaves_as(agent, QLUCB):
-        from qbandits.engine._qlucb import play_qlucb
-
-        return play_qlucb(agent, streams, driver.orient, max_pulls)
-    if isinstance(agent, QPAC) and _behaves_as(agent, QPAC):
-        from qbandits.engine._qpac import play_qpac
-
-        return play_qpac(agent, streams, driver.orient, max_pulls)
-    if "qbandits.agents.top_two" in sys.modules:  # loading it for other agents would load numba
-        from qbandits.agents.top_two import TopTwo
-        from qbandits.engine._top_two import play_top_two
-
-        if isinstance(agent, TopTwo) and _behaves_as(agent, TopTwo):
-            return play_top_two(agent, streams, driver.orient, max_pulls)
+    offered_by = next(kind for kind in type(driver.agent).__mro__ if "fast_path" in vars(kind))
+    if _behaves_as(driver.agent, offered_by) and (played := driver.play(streams, max_pulls)):
+        return (played.answer.arm if played.answer else None), list(played.pulls_per_arm)
 
     counts, left = [0] * len(streams), max_pulls
     while not isinstance(decision := driver.decide(), Recommend):

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.envs._arms import Live, make_arms
+from qbandits.envs._arms import make_arms
 from qbandits.envs._distributions import Distribution, Floats
-from qbandits.envs._stream import Stream
+from qbandits.envs._episode import Episode
+from qbandits.envs._stream import open_streams
 from qbandits.envs.truth import Truth
 from qbandits.goal import Goal
 
@@ -98,10 +99,8 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
         self.observation_space = gym.spaces.Box(
             np.array([-1, -np.inf]), np.array([self.n_arms - 1, np.inf]), dtype=np.float64
         )
-        self._sources: list[Stream | Live] = []
+        self.episode: Episode | None = None
         self._history: list[list[float]] = []
-        self._pulls = 0
-        self._running = False
 
     @cached_property
     def truth(self) -> Truth | None:
@@ -114,22 +113,18 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
     ) -> tuple[Floats, dict[str, Any]]:
         """Start an episode. The seed alone fixes every simulated arm's sequence of samples."""
         super().reset(seed=seed)
-        root = np.random.SeedSequence(self.np_random.integers(2**32, size=4).tolist())
-        sources = [
-            arm if isinstance(arm, Live) else Stream(arm, child)
-            for arm, child in zip(self._arms, root.spawn(self.n_arms), strict=True)
-        ]
+        sources = open_streams(self._arms, self.np_random.integers(2**32, size=4).tolist())
         if self.shuffle:
             self.order = tuple(self.np_random.permutation(self.n_arms).tolist())
-        self._sources = [sources[listed] for listed in self.order]
+        self.episode = Episode(sources, self.order, self.truth)
         self._history = [[] for _ in sources]
-        self._pulls, self._running = 0, True
         return np.array([-1.0, 0.0]), {}
 
     def step(self, action: SupportsIndex) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Pull an arm, or recommend one."""
-        if not self._running:
-            cause = "the episode has ended" if self._sources else "no episode has begun"
+        episode = self.episode
+        if episode is None or not episode.running:
+            cause = "the episode has ended" if episode else "no episode has begun"
             raise gym.error.ResetNeeded(f"{cause}: call reset() before step()")
         try:
             arm = operator.index(action)
@@ -141,45 +136,28 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
                 f"and {self.n_arms} to {2 * self.n_arms - 1} recommend one"
             )
         if arm >= self.n_arms:
-            info = self._finish(arm - self.n_arms)
+            info = episode.finish(arm - self.n_arms)
             paid = info.get("is_success") and not self._sample_is_reward
             return np.array([-1.0, 0.0]), self._payoff if paid else 0.0, True, False, info
 
-        sample = self._sources[arm].next()
-        self._pulls += 1
+        sample = episode.sources[arm].next()
+        episode.pulls += 1
         if self.render_mode is not None:
             self._history[arm].append(sample)
         reward = -self._pull_cost
         if self._sample_is_reward:
             reward = -sample if self.goal.minimize else sample
-        truncated = self._pulls == self.max_pulls
-        info = self._finish(None) if truncated else {}
+        truncated = episode.pulls == self.max_pulls
+        info = episode.finish(None) if truncated else {}
         return np.array((arm, sample)), reward, False, truncated, info
 
     def render(self) -> str | NDArray[np.uint8] | None:
         """Show each arm's pulls and sample quantile, as text or as an image."""
         if self.render_mode is None:
             return None
-        if not self._sources:
+        if self.episode is None:
             raise gym.error.ResetNeeded("no episode has begun: call reset() before render()")
         from qbandits.envs import _rendering
 
         draw = _rendering.text if self.render_mode == "ansi" else _rendering.image
         return draw([self.names[listed] for listed in self.order], self._history, self.goal)
-
-    # For the engine, which may read the streams in bulk and then settle the episode.
-
-    def _streams(self) -> list[Stream] | None:
-        streams = [source for source in self._sources if isinstance(source, Stream)]
-        return streams if len(streams) == self.n_arms and self.render_mode is None else None
-
-    def _settle(self, arm: int | None, pulls: int) -> dict[str, Any]:
-        self._pulls = pulls
-        return self._finish(arm)
-
-    def _finish(self, arm: int | None) -> dict[str, Any]:
-        self._running = False
-        info: dict[str, Any] = {"pulls": self._pulls}
-        if self.truth is not None:
-            info["is_success"] = arm is not None and self.truth.correct[self.order[arm]]
-        return info

@@ -4,31 +4,27 @@ An arm's bounds after n pulls depend on its own stream alone, not on when it was
 can be computed in blocks, in a tight loop, and the agent's rule then only has to read them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from qbandits.agents._window import Windows
+from qbandits.agents.base import SampleStream
 from qbandits.confseq import RankTable
-from qbandits.engine._window import Floats, Windows
-from qbandits.envs._stream import Stream
-
-Orient = Callable[[Floats], Floats]
 
 _FIRST_BLOCK = 1280
 _LARGEST_BLOCK = 8192
 _MOST_VALUES = 2**21  # for each table; with many arms, blocks shrink to fit
 
 
-class Paths:
+class BoundPaths:
     """``values[k, t, i]`` is arm k's bound by table t after ``start[k] + i`` pulls.
 
     It is filled for ``i <= length[k]``.
     """
 
-    def __init__(
-        self, streams: Sequence[Stream], tables: Sequence[RankTable], orient: Orient
-    ) -> None:
-        self._streams, self._tables, self._orient = streams, tables, orient
+    def __init__(self, streams: Sequence[SampleStream], tables: Sequence[RankTable]) -> None:
+        self._streams, self._tables = streams, tables
         self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), 256)
         levels = np.array([table.p for table in tables])
         self._windows = [Windows(levels) for _ in streams]
@@ -42,6 +38,5 @@ class Paths:
         n = self.start.item(arm) + self.length.item(arm)
         size = min(_FIRST_BLOCK + n // 8, self._largest)  # what the run leaves unread is wasted
         ranks = tuple([table.upto(n + size) for table in self._tables])
-        block = self._orient(self._streams[arm].take(size))
-        self._windows[arm].follow(block, ranks, self.values[arm])
+        self._windows[arm].follow(self._streams[arm].take(size), ranks, self.values[arm])
         self.start[arm], self.length[arm] = n, size

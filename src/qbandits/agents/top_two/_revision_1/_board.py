@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.agents._sorted_rows import Floats, Integers
+from qbandits.agents.top_two._revision_1._sorted_rows import Floats, Integers
 
 
 class Board(NamedTuple):

@@ -8,8 +8,15 @@ import math
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._sorted_rows import LOWEST, Floats, Integers, count_below, row, size
-from qbandits.confseq._bound import check_level
+from qbandits.agents.top_two._revision_1._sorted_rows import (
+    LOWEST,
+    Floats,
+    Integers,
+    count_below,
+    row,
+    size,
+)
+from qbandits.confseq import check_level
 
 _SMALLEST_EFFECT = 2.0**-10  # as a share of the largest; it takes millions of pulls to see
 _KEPT_BACK = 0.1  # never bet: past the edge of a narrow arm, the other must make up for its loss

@@ -5,21 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._board import Board
-from qbandits.agents.top_two import TopTwo, _advance, _record
-from qbandits.engine._paths import Orient
-from qbandits.engine._window import Floats, Integers
-from qbandits.envs._stream import Stream
+from qbandits.agents.base import Floats, Integers, Played, Recommend, SampleStream
+from qbandits.agents.top_two._revision_1 import _advance, _record
+from qbandits.agents.top_two._revision_1._board import Board
 
 _STOCK = 512
 
 
-def play_top_two(
-    agent: TopTwo, streams: Sequence[Stream], orient: Orient, max_pulls: int
-) -> tuple[int | None, list[int]]:
-    """Return the arm that a freshly reset agent would recommend, and its pulls of each arm."""
-    board, values, place, left = agent._board, agent._values, 0, min(max_pulls, 2**62)
-    stock = orient(np.array([stream.take(_STOCK) for stream in streams]))
+def play(board: Board, values: Floats, streams: Sequence[SampleStream], max_pulls: int) -> Played:
+    """Play the run of a freshly reset agent."""
+    place, left = 0, max_pulls
+    stock = np.array([stream.take(_STOCK) for stream in streams])
     used = np.zeros(len(streams), np.int64)
     while True:
         values, place, left = _play(board, values, place, left, stock, used)
@@ -27,8 +23,8 @@ def play_top_two(
         if place < 0 or (count := board.due.item(arm)) >= left:
             counts = np.diff(board.spans[: len(streams), :2]).ravel().tolist()
             counts[arm] += left * (place >= 0)
-            return (board.leader.item() if place < 0 else None), counts
-        fresh = orient(streams[arm].take(count + used.item(arm)))
+            return Played(Recommend(board.leader.item()) if place < 0 else None, counts)
+        fresh = streams[arm].take(count + used.item(arm))
         samples = np.concatenate([stock[arm, used[arm] :], fresh])
         stock[arm], used[arm] = samples[count:], 0
         values, left = _record(board, values, arm, np.sort(samples[:count])), left - count

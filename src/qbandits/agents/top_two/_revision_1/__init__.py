@@ -1,16 +1,17 @@
 """Top-two: the default agent. docs/top-two.md has the algorithm, its proof and its results."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._board import Board
-from qbandits.agents._evidence import evidence_reaches, make_bets
-from qbandits.agents._sampling import plan_round, size_up
-from qbandits.agents._sorted_rows import Floats, merge
-from qbandits.agents.base import Agent, Pull, Recommend
+from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
+from qbandits.agents.top_two._revision_1._board import Board
+from qbandits.agents.top_two._revision_1._evidence import evidence_reaches, make_bets
+from qbandits.agents.top_two._revision_1._sampling import plan_round, size_up
+from qbandits.agents.top_two._revision_1._sorted_rows import Floats, merge
 from qbandits.goal import Goal
 
 __all__ = ["TopTwo"]
@@ -62,6 +63,12 @@ class TopTwo(Agent):
     def observe(self, arm: int, samples: Floats) -> None:
         """Record the samples."""
         self._values = _record(self._board, self._values, arm, np.sort(samples))
+
+    def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Take the same steps in a compiled loop."""
+        from qbandits.agents.top_two._revision_1._fast_path import play
+
+        return play(self._board, self._values, streams, max_pulls)
 
 
 @jit

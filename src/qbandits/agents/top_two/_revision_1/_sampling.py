@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents._board import Board
-from qbandits.agents._sorted_rows import LOWEST, Floats, count_below, row, size
+from qbandits.agents.top_two._revision_1._board import Board
+from qbandits.agents.top_two._revision_1._sorted_rows import LOWEST, Floats, count_below, row, size
 
 _THRESHOLDS = 5
 _LOYALTY = 4

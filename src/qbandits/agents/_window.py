@@ -9,16 +9,14 @@ it is rebuilt from all the samples. Its width decides the speed alone, never the
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits._jit import jit
+from qbandits.agents.base import Floats, Integers
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Ranks = tuple[Integers, ...]
 
-# A window's state: it is `buffer[first : last + 1]`, from low to high, and there are so many
-# samples below low, up to low, and up to high.
+# The places in a window's state. The window is `buffer[first : last + 1]`, and runs from low to
+# high. The rest count the samples: those below low, at most low, at most high, and all of them.
 _FIRST, _LAST, _BELOW, _TO_LOW, _TO_HIGH, _SEEN = range(6)
 _ROOM = 12  # the fewest insertions between two trims
 
@@ -33,7 +31,7 @@ class Windows:
         self._buffers = np.empty((len(levels), _ROOM + 2))
         self._buffers[:, _ROOM:] = -np.inf, np.inf
         self._states = np.zeros((len(levels), 6), np.int64)
-        self._states[:, :2] = _ROOM, _ROOM + 1
+        self._states[:, _FIRST], self._states[:, _LAST] = _ROOM, _ROOM + 1
 
     def follow(self, block: Floats, ranks: Ranks, out: Floats) -> None:
         """Take in a block of samples, after the n so far.
@@ -114,9 +112,10 @@ def _advance(
         below += x < low
         to_low += x <= low
         to_high += x <= high
-        if (x < high) > (x <= low):  # one rarely taken branch, where `low < x < high` makes two
-            # The window grows to the left. This sweep vectorises, and beats a search and a move.
-            # Running on into the buffer's unused end spares it a scalar tail.
+        if (x < high) > (x <= low):  # `low < x < high`, but with one branch to predict and not two
+            # Insert x by moving the smaller values one place to the left. A sweep over the whole
+            # window uses vector instructions, and so is quicker than a search. Its length is
+            # rounded up to whole vectors, which only touches the buffer's unused end.
             for j in range(first, first + (last - first + 15) // 16 * 16):
                 here, beyond = buffer[np.uint64(j)], buffer[np.uint64(j + 1)]
                 moved = beyond if beyond < x else x

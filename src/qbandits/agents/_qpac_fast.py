@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents import QPAC
+from qbandits.agents._bound_paths import BoundPaths
 from qbandits.agents._bounds import separated
-from qbandits.engine._paths import Orient, Paths
-from qbandits.engine._window import Floats, Integers
-from qbandits.envs._stream import Stream
+from qbandits.agents.base import Floats, Integers, Played, Recommend, SampleStream
+from qbandits.confseq import RankTable
+
+_LOWER_HI, _UPPER_LO, _LOWER_LO, _UPPER_HI = range(4)  # QPAC's bounds, in its order
+_CHUNK = 256  # this many rounds are examined side by side, with vector instructions
 
 
-def play_qpac(
-    agent: QPAC, streams: Sequence[Stream], orient: Orient, max_pulls: int
-) -> tuple[int | None, list[int]]:
-    """Return the arm that a freshly reset agent would recommend, and its pulls of each arm."""
-    paths = Paths(streams, agent._bounds.tables, orient)
+def play(tables: Sequence[RankTable], streams: Sequence[SampleStream], max_pulls: int) -> Played:
+    """Play the run of a freshly reset agent, skipping to each round in which something happens."""
+    paths = BoundPaths(streams, tables)
     active = np.arange(len(streams))
     counts = np.zeros(len(streams), np.int64)
     left, at = max_pulls, 0  # active arms move in step, so they share a place in their blocks
@@ -33,26 +33,26 @@ def play_qpac(
 
         lower_hi, upper_lo, lower_lo, upper_hi = paths.values[active, :, at].T
         if (winner := separated(lower_hi.tolist(), upper_lo.tolist())) is not None:
-            return int(active[winner]), counts.tolist()
+            return Played(Recommend(int(active[winner])), counts.tolist())
         active = active[upper_hi >= lower_lo.max()]
         if len(active) == 1:
-            return int(active[0]), counts.tolist()
+            return Played(Recommend(int(active[0])), counts.tolist())
     counts[active[:left]] += 1
-    return None, counts.tolist()
+    return Played(None, counts.tolist())
 
 
 @jit
 def _rounds_to_event(paths: Floats, active: Integers, at: int, most: int) -> int:
     """Count the rounds, up to ``most``, until an arm wins or is dropped."""
-    chunk = 256  # rounds are examined side by side, which vectorises
-    work = np.empty((4, chunk))
-    highest, runner_up, bar, weakest = work[0], work[1], work[2], work[3]
-    for done in range(0, most, chunk):
-        first, size = at + 1 + done, min(chunk, most - done)
+    highest, runner_up = np.empty(_CHUNK), np.empty(_CHUNK)  # of the upper bounds at lo
+    bar = np.empty(_CHUNK)  # the highest lower bound at lo
+    weakest = np.empty(_CHUNK)  # the lowest upper bound at hi
+    for done in range(0, most, _CHUNK):
+        first, size = at + 1 + done, min(_CHUNK, most - done)
         highest[:], runner_up[:], bar[:], weakest[:] = -np.inf, -np.inf, -np.inf, np.inf
         for arm in active:
-            upper_lo, lower_lo = paths[arm, 1, first:], paths[arm, 2, first:]
-            upper_hi = paths[arm, 3, first:]
+            upper_lo, lower_lo = paths[arm, _UPPER_LO, first:], paths[arm, _LOWER_LO, first:]
+            upper_hi = paths[arm, _UPPER_HI, first:]
             for i in range(size):
                 runner_up[i] = max(runner_up[i], min(highest[i], upper_lo[i]))
                 highest[i] = max(highest[i], upper_lo[i])
@@ -65,7 +65,7 @@ def _rounds_to_event(paths: Floats, active: Integers, at: int, most: int) -> int
                 event = i
                 break
         for arm in active:
-            lower_hi, upper_lo = paths[arm, 0, first:], paths[arm, 1, first:]
+            lower_hi, upper_lo = paths[arm, _LOWER_HI, first:], paths[arm, _UPPER_LO, first:]
             for i in range(event):
                 if lower_hi[i] >= runner_up[i] and (
                     lower_hi[i] >= highest[i] or upper_lo[i] == highest[i]
