@@ -11,10 +11,11 @@ import gymnasium as _gymnasium
 
 if _typing.TYPE_CHECKING:
     from qbandits import confseq
-    from qbandits.agents import QLUCB, QPAC, Agent, DoubledMaxQ, Pull, Recommend, make_agent
+    from qbandits.agents import QLUCB, QPAC, Agent, DoubledMaxQ, Pull, Recommend, Select, make_agent
     from qbandits.agents.top_two import TopTwo
     from qbandits.analysis import best, compare, interval
     from qbandits.bench import Problem, Suite, benchmark, load_results
+    from qbandits.confseq import check_bound
     from qbandits.engine import AgentError, Policy, Result, check_agent, run
     from qbandits.envs import QuantileBanditEnv
     from qbandits.goal import Goal
@@ -37,11 +38,13 @@ __all__ = [
     "Recommend",
     "Result",
     "Search",
+    "Select",
     "Suite",
     "TopTwo",
     "benchmark",
     "best",
     "check_agent",
+    "check_bound",
     "compare",
     "confseq",
     "identify",
@@ -55,11 +58,21 @@ __all__ = [
 _HOMES = {
     "goal": ("Goal",),
     "envs": ("QuantileBanditEnv",),
-    "agents": ("Agent", "Pull", "Recommend", "QLUCB", "QPAC", "DoubledMaxQ", "make_agent"),
+    "agents": (
+        "Agent",
+        "Pull",
+        "Recommend",
+        "Select",
+        "QLUCB",
+        "QPAC",
+        "DoubledMaxQ",
+        "make_agent",
+    ),
     "agents.top_two": ("TopTwo",),
     "engine": ("Result", "run", "Policy", "check_agent", "AgentError"),
     "bench": ("benchmark", "load_results", "Suite", "Problem"),
     "analysis": ("best", "interval", "compare"),
+    "confseq": ("check_bound",),
     "tables": ("read_arms",),
     "live": ("identify", "Search"),
 }

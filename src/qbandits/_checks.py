@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,21 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false, not {value!r}")
     return bool(value)
+
+
+def sample(name: str, value: Any) -> float:
+    """Return a measurement of the named arm as a float. It may be infinite."""
+    if isinstance(value, str | bytes) or not hasattr(value, "__float__") or np.ndim(value):
+        raise TypeError(f"a sample of arm {name!r} must be one number, not {value!r}")
+    if isinstance(value, np.complexfloating):  # NumPy would drop the imaginary part
+        raise TypeError(f"a sample of arm {name!r} must be a real number, not {value!r}")
+    is_masked = isinstance(value, np.ma.MaskedArray) and bool(value.mask)
+    if is_masked or math.isnan(value):
+        raise ValueError(
+            f"a sample of arm {name!r} is {'masked' if is_masked else 'NaN'}; for a time-out or a "
+            "failure give the worst value, inf when minimising and -inf when maximising"
+        )
+    return float(value)
 
 
 def choice(what: str, value: object, choices: Collection[str]) -> str:

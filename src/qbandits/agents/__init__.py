@@ -2,9 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from qbandits.agents._specs import BUILT_IN_AGENTS, DEFAULT_AGENT, make_agent
-from qbandits.agents._specs import spec_of as spec_of
-from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
+from qbandits.agents._identity import fingerprint as fingerprint
+from qbandits.agents._identity import matches as matches
+from qbandits.agents._identity import parse_revision as parse_revision
+from qbandits.agents._identity import spec_of as spec_of
+from qbandits.agents._registry import BUDGET_AGENTS, BUILT_IN_AGENTS, DEFAULT_AGENT, default_agent
+from qbandits.agents._registry import at_revision as at_revision
+from qbandits.agents._registry import revision_of as revision_of
+from qbandits.agents._specs import make_agent
+from qbandits.agents._specs import parse_option as parse_option
+from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream, Select
+from qbandits.agents.base import Floats as Floats
+from qbandits.agents.base import Integers as Integers
 from qbandits.agents.doubled_max_q import DoubledMaxQ
 from qbandits.agents.qlucb import QLUCB
 from qbandits.agents.qpac import QPAC
@@ -22,6 +31,7 @@ else:
 
 
 __all__ = [
+    "BUDGET_AGENTS",
     "BUILT_IN_AGENTS",
     "DEFAULT_AGENT",
     "QLUCB",
@@ -32,6 +42,8 @@ __all__ = [
     "Pull",
     "Recommend",
     "SampleStream",
+    "Select",
     "TopTwo",
+    "default_agent",
     "make_agent",
 ]

@@ -8,28 +8,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qbandits.agents._bounds import QuantileBound
 from qbandits.agents._window import Windows
 from qbandits.agents.base import SampleStream
-from qbandits.confseq import RankTable
 
 _FIRST_BLOCK = 1280
 _LARGEST_BLOCK = 8192
-_MOST_VALUES = 2**21  # for each table; with many arms, blocks shrink to fit
+_MOST_VALUES = 2**21  # for each bound; with many arms, blocks shrink to fit
 
 
 class BoundPaths:
-    """``values[k, t, i]`` is arm k's bound by table t after ``start[k] + i`` pulls.
+    """``values[k, t, i]`` is arm k's value of ``bounds[t]`` after ``start[k] + i`` pulls.
 
     It is filled for ``i <= length[k]``.
     """
 
-    def __init__(self, streams: Sequence[SampleStream], tables: Sequence[RankTable]) -> None:
-        self._streams, self._tables = streams, tables
+    def __init__(self, streams: Sequence[SampleStream], bounds: Sequence[QuantileBound]) -> None:
+        self._streams, self._bounds = streams, bounds
         self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), 256)
-        levels = np.array([table.p for table in tables])
+        levels = np.array([bound.ranks.p for bound in bounds])
         self._windows = [Windows(levels) for _ in streams]
         # Rows a power of two apart would compete for the same cache lines.
-        self.values = np.empty((len(streams), len(tables), self._largest + 8))
+        self.values = np.empty((len(streams), len(bounds), self._largest + 8))
         self.start = np.zeros(len(streams), np.int64)
         self.length = np.zeros(len(streams), np.int64)
 
@@ -37,6 +37,9 @@ class BoundPaths:
         """Replace an arm's block with the next, which starts where that one ended."""
         n = self.start.item(arm) + self.length.item(arm)
         size = min(_FIRST_BLOCK + n // 8, self._largest)  # what the run leaves unread is wasted
-        ranks = tuple([table.upto(n + size) for table in self._tables])
+        ranks = tuple([bound.ranks.upto(n + size) for bound in self._bounds])
         self._windows[arm].follow(self._streams[arm].take(size), ranks, self.values[arm])
+        for bound, path in zip(self._bounds, self.values[arm], strict=True):
+            if bound.margin is not None:  # the first value is the last block's, and already lowered
+                path[1 : size + 1] = bound.margin.bar(path[1 : size + 1])
         self.start[arm], self.length[arm] = n, size

@@ -1,22 +1,34 @@
 """What QLUCB and QPAC share: every arm's confidence bounds, and the rule that ends the race."""
 
-from collections.abc import Sequence
+import heapq
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from qbandits.agents.base import Floats
+from qbandits.confseq import EmpiricalDistribution, RankTable, sample_rank
+from qbandits.goal import Margin
 
-from qbandits.confseq import EmpiricalDistribution, RankTable
+
+class QuantileBound(NamedTuple):
+    """The order statistic at the rank that a table calls for, lowered by a margin if any."""
+
+    ranks: RankTable
+    margin: Margin | None = None
 
 
 class ArmBounds:
-    """``values[i][k]`` is arm k's order statistic at the rank that ``tables[i]`` calls for."""
+    """``values[i][k]`` is the value of ``bounds[i]`` for arm k."""
 
-    def __init__(self, n_arms: int, *tables: RankTable) -> None:
-        self.tables = tables
-        self.values = [[np.nan] * n_arms for _ in tables]
+    def __init__(self, n_arms: int, *bounds: QuantileBound) -> None:
+        # Without a tolerance a margin changes nothing, and is not worth its time.
+        self.bounds = [QuantileBound(b.ranks) if b.margin == Margin() else b for b in bounds]
+        self.values = [
+            [-math.inf if b.ranks.side == "lower" else math.inf] * n_arms for b in bounds
+        ]
         self._samples: dict[int, EmpiricalDistribution] = {}
 
-    def update(self, arm: int, samples: NDArray[np.float64]) -> None:
+    def update(self, arm: int, samples: Floats) -> None:
         """Add samples to one arm, and move its bounds."""
         if arm not in self._samples:
             self._samples[arm] = EmpiricalDistribution()
@@ -24,8 +36,18 @@ class ArmBounds:
         for sample in samples.tolist():
             seen.add(sample)
         n = len(seen)
-        for table, values in zip(self.tables, self.values, strict=False):
-            values[arm] = seen.order_statistic(table.upto(n).item(n))
+        for (ranks, margin), values in zip(self.bounds, self.values, strict=False):
+            value = seen.order_statistic(ranks.upto(n).item(n))
+            values[arm] = value if margin is None else margin.bar(value)
+
+    def best_by_estimate(self, arms: Iterable[int], level: float, count: int) -> list[int]:
+        """Return those of the arms, each pulled already, with the highest sample quantiles."""
+
+        def estimate(arm: int) -> float:
+            seen = self._samples[arm]
+            return float(seen.order_statistic(sample_rank(len(seen), level)))
+
+        return heapq.nlargest(count, arms, key=estimate)
 
 
 def separated(lower: Sequence[float], upper: Sequence[float]) -> int | None:

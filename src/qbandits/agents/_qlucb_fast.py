@@ -12,8 +12,8 @@ import numpy as np
 
 from qbandits._jit import jit
 from qbandits.agents._bound_paths import BoundPaths
+from qbandits.agents._bounds import QuantileBound
 from qbandits.agents.base import Floats, Integers, Played, Recommend, SampleStream
-from qbandits.confseq import RankTable
 
 _LOWER, _UPPER = range(2)  # QLUCB's bounds, in its order
 _NOBODY, _NEEDS_SAMPLES, _OUT_OF_PULLS = -1, -2, -3
@@ -32,13 +32,13 @@ class _State(NamedTuple):
 
 
 def play(
-    tables: Sequence[RankTable], all_ties: bool, streams: Sequence[SampleStream], max_pulls: int
+    bounds: Sequence[QuantileBound], all_ties: bool, streams: Sequence[SampleStream], max_pulls: int
 ) -> Played:
     """Play the run of a freshly reset agent."""
     n_arms = len(streams)
     if max_pulls <= n_arms:
         return Played(None, [int(arm < max_pulls) for arm in range(n_arms)])
-    paths = BoundPaths(streams, tables)
+    paths = BoundPaths(streams, bounds)
     for arm in range(n_arms):
         paths.extend(arm)
     at, pulled = np.ones(n_arms, np.int64), np.arange(n_arms)  # the first round pulled every arm

@@ -6,17 +6,18 @@ import numpy as np
 
 from qbandits._jit import jit
 from qbandits.agents._bound_paths import BoundPaths
-from qbandits.agents._bounds import separated
+from qbandits.agents._bounds import QuantileBound, separated
 from qbandits.agents.base import Floats, Integers, Played, Recommend, SampleStream
-from qbandits.confseq import RankTable
 
 _LOWER_HI, _UPPER_LO, _LOWER_LO, _UPPER_HI = range(4)  # QPAC's bounds, in its order
 _CHUNK = 256  # this many rounds are examined side by side, with vector instructions
 
 
-def play(tables: Sequence[RankTable], streams: Sequence[SampleStream], max_pulls: int) -> Played:
+def play(
+    bounds: Sequence[QuantileBound], streams: Sequence[SampleStream], max_pulls: int
+) -> Played:
     """Play the run of a freshly reset agent, skipping to each round in which something happens."""
-    paths = BoundPaths(streams, tables)
+    paths = BoundPaths(streams, bounds)
     active = np.arange(len(streams))
     counts = np.zeros(len(streams), np.int64)
     left, at = max_pulls, 0  # active arms move in step, so they share a place in their blocks

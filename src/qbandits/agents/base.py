@@ -1,16 +1,16 @@
-"""The agent interface: three methods and two decisions."""
+"""The agent interface: three methods, the decisions that they deal in, and optional extras."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits.goal import Goal
 
-__all__ = ["Agent", "Played", "Pull", "Recommend", "SampleStream"]
+__all__ = ["Agent", "Played", "Pull", "Recommend", "SampleStream", "Select"]
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -31,6 +31,16 @@ class Recommend:
     arm: int
 
 
+@dataclass(frozen=True, slots=True, init=False)
+class Select:
+    """Stop, and name ``goal.top`` different arms as the best ones, in any order."""
+
+    arms: tuple[int, ...]
+
+    def __init__(self, arms: Iterable[int]) -> None:
+        object.__setattr__(self, "arms", tuple(arms))
+
+
 class SampleStream(Protocol):
     """One arm's samples in a simulated run, as `Agent.fast_path` reads them."""
 
@@ -42,7 +52,7 @@ class SampleStream(Protocol):
 class Played:
     """How a run on `Agent.fast_path` ended. ``answer`` is None if it reached ``max_pulls``."""
 
-    answer: Recommend | None
+    answer: Recommend | Select | None
     pulls_per_arm: Sequence[int]
 
 
@@ -51,6 +61,8 @@ class Agent(ABC):
 
     An agent always maximises: for a minimising goal it is given the mirrored goal and negated
     samples. It never sees the environment or the truth.
+
+    `reset`, `act` and `observe` must be written. The other methods are optional.
     """
 
     @abstractmethod
@@ -58,7 +70,7 @@ class Agent(ABC):
         """Forget any earlier run and start a new one. Take all randomness from ``rng``."""
 
     @abstractmethod
-    def act(self) -> Pull | Recommend:
+    def act(self) -> Pull | Recommend | Select:
         """Decide what to do next. Each `Pull` is answered by one call of `observe`."""
 
     @abstractmethod
@@ -68,6 +80,26 @@ class Agent(ABC):
         The array is the agent's own, to keep or to change.
         """
 
+    def check_goal(self, n_arms: int, goal: Goal) -> None:  # noqa: B027
+        """Raise a `ValueError` for a goal that the agent cannot serve, before any run begins."""
+
+    def best_guess(self) -> Recommend | Select | None:
+        """Answer now, since the agent wants more pulls than ``goal.budget`` has left.
+
+        An agent that has this method is first given the rest of the budget, as a shortened last
+        batch. One that lacks it ends undecided.
+        """
+        return None
+
+    def expose(self) -> Mapping[str, Any]:
+        """Return what a trace should show of the present state, without changing that state.
+
+        Each value is a number, or one for each arm. ``"leader"`` is an arm. ``"lower"``,
+        ``"upper"`` and ``"estimate"`` are in the samples' units, and are mirrored back if the
+        goal minimises.
+        """
+        return {}
+
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
         """Optionally play a whole simulated run at once, exactly as `act` and `observe` would.
 
@@ -75,3 +107,15 @@ class Agent(ABC):
         once it has made ``max_pulls`` pulls. To decline, return None before taking a sample.
         """
         return None
+
+
+def name_arms(arms: Iterable[int]) -> Recommend | Select:
+    """Return the decision that names these arms, be they one or several."""
+    named = [int(arm) for arm in arms]
+    return Recommend(named[0]) if len(named) == 1 else Select(named)
+
+
+def refuse_several(goal: Goal) -> None:
+    """The `Agent.check_goal` of an agent that finds one arm alone."""
+    if goal.top > 1:
+        raise ValueError(f"it finds one arm, not top={goal.top}; qlucb finds several")

@@ -1,16 +1,25 @@
 """QLUCB: Howard and Ramdas, "Sequential estimation of quantiles", section 6."""
 
+import heapq
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents._bounds import ArmBounds, separated
-from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
+from qbandits.agents._bounds import ArmBounds, QuantileBound, separated
+from qbandits.agents.base import (
+    Agent,
+    Floats,
+    Played,
+    Pull,
+    Recommend,
+    SampleStream,
+    Select,
+    name_arms,
+)
 from qbandits.confseq import Bound, RankTable, make_bound
 from qbandits.goal import Goal
 
@@ -19,7 +28,9 @@ __all__ = ["QLUCB"]
 
 @dataclass(eq=False)
 class QLUCB(Agent):
-    """Pull the leader and its closest challenger until their bounds part.
+    """Quantile lower-upper confidence bounds.
+
+    Pull the leader and its closest challenger until their bounds part.
 
     ``L_k`` is a lower bound on arm k's ``hi`` quantile and ``U_k`` an upper bound on its ``lo``
     quantile, each wrong with probability at most ``delta / K`` over all time::
@@ -28,6 +39,10 @@ class QLUCB(Agent):
         until some k has L_k >= U_j for every other j:
             pull the leader, argmax L, and the challengers, argmax U among the other arms
         recommend k
+
+    A tolerance lowers each ``U_j``. With ``top=m`` the leaders are the m arms with the highest
+    ``L``, as in LUCB (Kalyanakrishnan et al., 2012), and the weakest of them is pulled and must
+    part from the others. docs/agents.md has the proof.
 
     Args:
         bound: A name that `confseq.make_bound` knows, or any object with ``radius``.
@@ -39,6 +54,7 @@ class QLUCB(Agent):
     bound: str | Bound = "beta-binomial"
     ties: Literal["all", "first"] = "all"
     t_opt: float | None = None
+    revision: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         make_bound(self.bound, self.t_opt)
@@ -46,30 +62,49 @@ class QLUCB(Agent):
 
     def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
         bound, alpha = make_bound(self.bound, self.t_opt), goal.delta / n_arms
+        self._goal = goal
         self._bounds = ArmBounds(
             n_arms,
-            RankTable(bound, goal.hi, alpha, "lower"),
-            RankTable(bound, goal.lo, alpha, "upper"),
+            QuantileBound(RankTable(bound, goal.hi, alpha, "lower")),
+            QuantileBound(RankTable(bound, goal.lo, alpha, "upper"), goal.margin),
         )
         self._round = deque(range(n_arms))
 
-    def act(self) -> Pull | Recommend:
+    def act(self) -> Pull | Recommend | Select:
         if not self._round:
             lower, upper = self._bounds.values
-            if (winner := separated(lower, upper)) is not None:
+            if self._goal.top == 1 and (winner := separated(lower, upper)) is not None:
                 return Recommend(winner)
-            leader = lower.index(max(lower))
-            highest = max(upper[:leader] + upper[leader + 1 :])
-            challengers = [k for k, u in enumerate(upper) if u == highest and k != leader]
-            self._round.append(leader)
+            leaders = heapq.nlargest(self._goal.top, range(len(lower)), key=lower.__getitem__)
+            others = dict(enumerate(upper))
+            for leader in leaders:
+                del others[leader]
+            weakest, highest = leaders[-1], max(others.values())
+            if lower[weakest] >= highest:
+                return Select(leaders)
+            challengers = [k for k, bound in others.items() if bound == highest]
+            self._round.append(weakest)
             self._round.extend(challengers if self.ties == "all" else challengers[:1])
         return Pull(self._round[0])
 
-    def observe(self, arm: int, samples: NDArray[np.float64]) -> None:
+    def observe(self, arm: int, samples: Floats) -> None:
         self._round.popleft()
         self._bounds.update(arm, samples)
 
+    def best_guess(self) -> Recommend | Select:
+        """Name the arms with the highest sample quantiles."""
+        arms = range(len(self._bounds.values[0]))
+        return name_arms(self._bounds.best_by_estimate(arms, self._goal.quantile, self._goal.top))
+
+    def expose(self) -> dict[str, Any]:
+        """Show ``L``, ``U`` and the leader."""
+        lower, upper = self._bounds.values
+        return {"lower": lower, "upper": upper, "leader": lower.index(max(lower))}
+
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Play compiled, if the goal is one arm and there is no budget."""
+        if self._goal.top > 1 or self._goal.budget is not None:
+            return None
         from qbandits.agents._qlucb_fast import play
 
-        return play(self._bounds.tables, self.ties == "all", streams, max_pulls)
+        return play(self._bounds.bounds, self.ties == "all", streams, max_pulls)

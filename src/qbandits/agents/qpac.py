@@ -3,14 +3,21 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents._bounds import ArmBounds, separated
-from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
+from qbandits.agents._bounds import ArmBounds, QuantileBound, separated
+from qbandits.agents.base import (
+    Agent,
+    Floats,
+    Played,
+    Pull,
+    Recommend,
+    SampleStream,
+    refuse_several,
+)
 from qbandits.confseq import Bound, RankTable, make_bound
 from qbandits.goal import Goal
 
@@ -19,7 +26,9 @@ __all__ = ["QPAC"]
 
 @dataclass(eq=False)
 class QPAC(Agent):
-    """Pull all arms in rounds, and drop those that are shown to be wrong.
+    """Quantile "probably approximately correct" elimination.
+
+    Pull all arms in rounds, and drop those that are shown to be wrong.
 
     ``L_k(p)`` and ``U_k(p)`` bound arm k's p-quantile::
 
@@ -28,6 +37,8 @@ class QPAC(Agent):
             if some k has L_k(hi) >= U_j(lo) for every other active j: recommend k
             drop each k with U_k(hi) < max_j L_j(lo)
             if one arm is left: recommend it
+
+    A tolerance lowers ``U_j(lo)`` alone, so the best arm is still never dropped.
 
     Args:
         bound: A name that `confseq.make_bound` knows, or any object with ``radius``.
@@ -41,21 +52,26 @@ class QPAC(Agent):
     bound: str | Bound = "dkw"
     split: Literal["safe", "published"] = "safe"
     t_opt: float | None = None
+    revision: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         make_bound(self.bound, self.t_opt)
         _checks.choice("value of split", self.split, ("safe", "published"))
 
+    def check_goal(self, n_arms: int, goal: Goal) -> None:
+        refuse_several(goal)
+
     def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
         bound, alpha = make_bound(self.bound, self.t_opt), goal.delta / n_arms
         if self.split == "safe" and not getattr(bound, "quantile_uniform", False):
             alpha /= 2
+        self._goal = goal
         self._bounds = ArmBounds(
             n_arms,
-            RankTable(bound, goal.hi, alpha, "lower"),
-            RankTable(bound, goal.lo, alpha, "upper"),
-            RankTable(bound, goal.lo, alpha, "lower"),
-            RankTable(bound, goal.hi, alpha, "upper"),
+            QuantileBound(RankTable(bound, goal.hi, alpha, "lower")),
+            QuantileBound(RankTable(bound, goal.lo, alpha, "upper"), goal.margin),
+            QuantileBound(RankTable(bound, goal.lo, alpha, "lower")),
+            QuantileBound(RankTable(bound, goal.hi, alpha, "upper")),
         )
         self._active = list(range(n_arms))
         self._round = deque(self._active)
@@ -75,11 +91,24 @@ class QPAC(Agent):
             self._round.extend(survivors)
         return Pull(self._round[0])
 
-    def observe(self, arm: int, samples: NDArray[np.float64]) -> None:
+    def observe(self, arm: int, samples: Floats) -> None:
         self._round.popleft()
         self._bounds.update(arm, samples)
 
+    def best_guess(self) -> Recommend:
+        """Name the active arm with the highest sample quantile."""
+        return Recommend(*self._bounds.best_by_estimate(self._active, self._goal.quantile, 1))
+
+    def expose(self) -> dict[str, Any]:
+        """Show the bounds that end the run, and how many arms are active."""
+        lower_hi, upper_lo, _, _ = self._bounds.values
+        leader = max(self._active, key=lower_hi.__getitem__)
+        return {"lower": lower_hi, "upper": upper_lo, "leader": leader, "active": len(self._active)}
+
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Play compiled, if there is no budget."""
+        if self._goal.budget is not None:
+            return None
         from qbandits.agents._qpac_fast import play
 
-        return play(self._bounds.tables, streams, max_pulls)
+        return play(self._bounds.bounds, streams, max_pulls)

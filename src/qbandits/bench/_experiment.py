@@ -13,8 +13,7 @@ import gymnasium as gym
 from qbandits.bench._line_up import Entrant
 from qbandits.bench._results import FORMAT_VERSION
 from qbandits.bench._suite import Problem, Suite
-from qbandits.engine._policy import bandit_of
-from qbandits.engine._run import TRANSPARENT_WRAPPERS
+from qbandits.engine import TRANSPARENT_WRAPPERS, bandit_of
 from qbandits.envs import Truth
 from qbandits.envs.complexity import qlucb_bound
 from qbandits.envs.lower_bound import lower_bound

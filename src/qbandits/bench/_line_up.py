@@ -8,10 +8,9 @@ from pathlib import Path
 
 import cloudpickle
 
-from qbandits.agents import Agent
-from qbandits.agents._specs import spec_of
+from qbandits.agents import Agent, spec_of
 from qbandits.bench._suite import LineUp, check_label
-from qbandits.engine._driver import as_agent
+from qbandits.engine import as_agent
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import gymnasium as gym
 from qbandits import _checks
 from qbandits.agents import DEFAULT_AGENT, Agent
 from qbandits.bench._keys import ProblemKey
-from qbandits.engine._policy import bandit_of
+from qbandits.engine import bandit_of
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
 

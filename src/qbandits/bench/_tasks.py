@@ -15,8 +15,7 @@ from qbandits.agents import Agent
 from qbandits.bench._keys import ProblemKey, run_seed
 from qbandits.bench._results import Row
 from qbandits.bench._watchdog import Stuck, watchdog
-from qbandits.engine import run
-from qbandits.engine._policy import bandit_of
+from qbandits.engine import bandit_of, run
 
 _LONGEST_CAUSE = 500
 _PACKAGE = str(Path(__file__).parents[1])

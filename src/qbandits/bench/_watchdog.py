@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from qbandits.engine._driver import Driver
+from qbandits.engine import Driver
 
 _CALLS = {method.__code__ for method in (Driver.__init__, Driver.decide, Driver.deliver)}
 _LOOKS = 4  # in each period of the limit

@@ -3,17 +3,24 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import cloudpickle
 import numpy as np
 
 from qbandits.agents import Agent
-from qbandits.engine._driver import AgentError, as_agent
+from qbandits.engine._driver import AgentError, as_agent, check_serves
+from qbandits.engine._overrides import may_take_fast_path
 from qbandits.engine._policy import Policy
 from qbandits.engine._run import Result, run
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
+
+_GOAL = Goal(0.5, epsilon=0.1, delta=0.01)
+_PATHS: tuple[Literal["auto", "step"], ...] = "auto", "step"
+_BUDGET = 2000
+_MOST_PULLS = 1_000_000
 
 
 def check_agent(agent: Agent | str, *, goal: Goal | None = None, n_arms: int | None = None) -> None:
@@ -21,25 +28,30 @@ def check_agent(agent: Agent | str, *, goal: Goal | None = None, n_arms: int | N
 
     The agent must make valid decisions; stop with the best arm when that arm is far ahead, also
     with ties and infinite samples; forget a run at ``reset``; take its randomness from ``rng``;
-    and survive pickling mid-run. This does not test its error rate: an audit suite does.
+    and survive pickling mid-run. Its fast path, if it has one, must give the runs that its other
+    methods give, and a trace must change nothing. This does not test its error rate: an audit
+    suite does.
 
     Args:
         agent: An agent, which is left as it was, or a spec.
-        goal: The goal to try, for an agent that is built for one alone.
-        n_arms: The number of arms to try, likewise. The default is 2, 3 and 5.
+        goal: The goal to try, for an agent that is built for one alone, or for ``top``. By default
+            it is the median, with a budget if the agent refuses to do without.
+        n_arms: The number of arms to try, likewise. The default is ``top`` plus 1, 2 and 4.
 
     >>> check_agent("qlucb")
     """
     agent = as_agent(agent)
-    goal = goal or Goal(0.5, epsilon=0.1, delta=0.01)
+    goal = goal or _default_goal(agent, n_arms or 3)
+    check_serves(agent, n_arms or goal.top + 2, goal)
     with _blame(agent, "being copied, as it is for each run of a benchmark"):
         fresh, again, reused = (copy.deepcopy(agent) for _ in range(3))
     sign = -1 if goal.minimize else 1
 
     def problem(best: Any, other: Any, size: int, place: int) -> QuantileBanditEnv:
-        arms = [sign * np.array(other)] * (n_arms or size)
-        arms[place] = sign * np.array(best)
-        return QuantileBanditEnv(arms, goal, max_pulls=1_000_000)
+        arms = [sign * np.array(other)] * (n_arms or size + goal.top - 1)
+        for k in range(place, place + goal.top):
+            arms[k % len(arms)] = sign * np.array(best)
+        return QuantileBanditEnv(arms, goal, max_pulls=goal.budget or _MOST_PULLS)
 
     spread = np.linspace(0, 1, 1000)
     rare = min(goal.lo, 1 - goal.hi) / 4
@@ -51,6 +63,8 @@ def check_agent(agent: Agent | str, *, goal: Goal | None = None, n_arms: int | N
             f"{type(agent).__name__} made two different runs from one seed; take all randomness "
             "from the rng given to reset(), and keep no state on the class or in globals"
         )
+    if may_take_fast_path(agent):
+        _compare_paths(agent, plain, seed=0)
     _solve(reused, plain, "no overlap")
     for case, env in {
         "negative samples": problem(spread - 2, spread - 4, 2, 0),
@@ -64,16 +78,51 @@ def check_agent(agent: Agent | str, *, goal: Goal | None = None, n_arms: int | N
     with _blame(agent, "being pickled mid-run; keep no open file, lock or generator function"):
         if _pulls_after_pickling(fresh, plain, first.pulls // 2) != first.pulls:
             raise AgentError("the copy went on differently")
+    with _blame(agent, "being traced; expose() must change nothing"):
+        if run(copy.deepcopy(agent), plain, seed=0, trace=True) != first:
+            raise AgentError("the traced run was another")
+    if may_take_fast_path(agent):
+        # Close arms make for long runs, in which the two versions have many chances to part.
+        close = [(spread + 0.1, spread), ([0, 1, 1], [0, 0, 1]), (wild + 0.1, wild)]
+        for seed, (best, other) in enumerate(close):
+            env = problem(best, other, 4, seed)
+            for max_pulls in [goal.budget] if goal.budget else [1, env.n_arms, 101, 3000]:
+                env.max_pulls = max_pulls
+                _compare_paths(agent, env, seed)
+
+
+def _default_goal(agent: Agent, n_arms: int) -> Goal:
+    try:
+        check_serves(agent, n_arms, _GOAL)
+    except AgentError:
+        return replace(_GOAL, budget=max(_BUDGET, 100 * n_arms))
+    return _GOAL
+
+
+def _compare_paths(agent: Agent, env: QuantileBanditEnv, seed: int) -> None:
+    with _blame(agent, "its fast path, which must give the runs of act() and observe()"):
+        fast, stepped = (run(copy.deepcopy(agent), env, seed, path) for path in _PATHS)
+        if fast != stepped:
+            raise AgentError(
+                f"it named {list(fast.arms)} after the pulls {list(fast.pulls_per_arm)}, but step "
+                f"by step {list(stepped.arms)} after {list(stepped.pulls_per_arm)}"
+            )
 
 
 def _solve(agent: Agent, env: QuantileBanditEnv, case: str) -> Result:
     with _blame(agent, f"{env.n_arms} arms with {case}"):
         result = run(agent, env, seed=0)
-        if result.arm is None:
+        if not result.decided and env.goal.budget is not None:
+            raise AgentError(
+                f"it asked for more than its budget of {env.goal.budget:,} pulls; answer in time, "
+                "or write best_guess()"
+            )
+        if not result.decided:
             raise AgentError(f"it made no recommendation in {result.pulls:,} pulls")
         if not result.correct:
+            wrong = next(arm for arm in result.arms if env.truth and not env.truth.correct[arm])
             raise AgentError(
-                f"it recommended arm {result.arm}, far behind the best; agents always maximise"
+                f"it recommended arm {wrong}, far behind the best; agents always maximise"
             )
     return result
 

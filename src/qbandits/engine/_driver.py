@@ -1,19 +1,33 @@
-"""The one place where an agent is spoken to: it mirrors goal and samples, and checks decisions."""
+"""The one place where an agent is spoken to.
 
+It mirrors the goal and the samples, holds the agent to the budget, and checks its decisions.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents import Agent, Played, Pull, Recommend, SampleStream, make_agent
+from qbandits.agents import (
+    Agent,
+    Floats,
+    Played,
+    Pull,
+    Recommend,
+    SampleStream,
+    Select,
+    make_agent,
+    spec_of,
+)
 from qbandits.goal import Goal
 
 _INTEGERS = (int, np.integer)
+_MOST_PULLS = 2**62  # a fast path may count in 64 bits
 
 
 class AgentError(ValueError):
-    """An agent broke the rules of the interface."""
+    """An agent broke the rules of the interface, or cannot serve the goal."""
 
 
 def as_agent(agent: Agent | str) -> Agent:
@@ -33,38 +47,115 @@ def agent_rng(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(0,)))
 
 
+def check_serves(agent: Agent, n_arms: int, goal: Goal) -> None:
+    """Raise an `AgentError` that names the agent, if it refuses the goal."""
+    goal.check_arms(n_arms)
+    try:
+        agent.check_goal(n_arms, goal.maximizing())
+    except ValueError as error:
+        raise AgentError(f"the agent {spec_of(agent)} cannot serve this goal: {error}") from error
+
+
+def named_arms(answer: Recommend | Select | None) -> tuple[int, ...]:
+    """Return the arms of an answer, in its own order."""
+    if answer is None:
+        return ()
+    return (int(answer.arm),) if isinstance(answer, Recommend) else tuple(map(int, answer.arms))
+
+
 class Driver:
-    """An agent during one run. Making one resets the agent."""
+    """An agent during one run. Making one resets the agent.
+
+    Attributes:
+        pulls: The samples that the agent has been given.
+    """
 
     def __init__(self, agent: Agent, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
-        self.agent = agent
-        self._n_arms = n_arms
-        self._minimize = goal.minimize
+        check_serves(agent, n_arms, goal)
+        self.agent, self.n_arms, self.goal = agent, n_arms, goal
+        self.pulls = 0
+        self._budget = math.inf if goal.budget is None else goal.budget
         agent.reset(n_arms, goal.maximizing(), rng)
 
-    def decide(self) -> Pull | Recommend:
-        """Return the agent's next decision, which is known to be valid."""
+    def decide(self) -> Pull | Recommend | Select:
+        """Return the agent's next decision, which is known to be valid.
+
+        An answer of one arm is always a `Recommend`. A `Pull` goes beyond the budget only if the
+        agent has no best guess, and the run then ends undecided.
+        """
         decision = self.agent.act()
-        if isinstance(decision, Pull):
-            if not (isinstance(decision.count, _INTEGERS) and decision.count > 0):
-                raise self._fault(decision, "the count must be a positive integer")
-        elif not isinstance(decision, Recommend):
-            raise self._fault(decision, "it must return Pull(arm) or Recommend(arm)")
-        if not (isinstance(decision.arm, _INTEGERS) and 0 <= decision.arm < self._n_arms):
-            raise self._fault(decision, f"the arm must be an integer from 0 to {self._n_arms - 1}")
+        if not isinstance(decision, Pull):
+            return self._checked_answer(decision, "act")
+        if not (isinstance(decision.count, _INTEGERS) and decision.count > 0):
+            raise self._fault("act", decision, "the count must be a positive integer")
+        if not (isinstance(decision.arm, _INTEGERS) and 0 <= decision.arm < self.n_arms):
+            raise self._bad_arm("act", decision)
+        if decision.count > self._budget - self.pulls:
+            return self._within_budget(decision)
         return decision
 
-    def play(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+    def deliver(self, arm: int, samples: Floats) -> None:
+        """Answer the last `Pull`."""
+        self.pulls += len(samples)
+        self.agent.observe(int(arm), -samples if self.goal.minimize else samples)
+
+    def play(self, streams: Sequence[SampleStream], limit: int) -> Played | None:
         """Let the agent play the whole run on its fast path, if it will."""
-        oriented = [_Oriented(stream, self._minimize) for stream in streams]
-        return self.agent.fast_path(oriented, min(max_pulls, 2**62))
+        limit = min(limit, _MOST_PULLS)
+        played = self.agent.fast_path([_Oriented(s, self.goal.minimize) for s in streams], limit)
+        if played is None:
+            return None
+        if not isinstance(played, Played):
+            raise self._fault("fast_path", played, "it must return Played(...) or None")
+        counts = np.asarray(played.pulls_per_arm)
+        if counts.shape != (self.n_arms,) or counts.dtype.kind not in "iu" or counts.min() < 0:
+            raise self._fault("fast_path", played, "it must count each arm's pulls in integers")
+        if counts.sum() > self._budget:
+            raise self._fault("fast_path", played, f"the budget is {self._budget:,} pulls")
+        if played.answer is None and counts.sum() == min(limit, self._budget):
+            return Played(None, counts.tolist())
+        if played.answer is None or counts.sum() >= limit:
+            rule = f"a run ends without an answer just when it reaches {limit:,} pulls"
+            raise self._fault("fast_path", played, rule)
+        return Played(self._checked_answer(played.answer, "fast_path"), counts.tolist())
 
-    def deliver(self, arm: int, samples: NDArray[np.float64]) -> None:
-        """Answer the agent's last `Pull`."""
-        self.agent.observe(int(arm), -samples if self._minimize else samples)
+    def _within_budget(self, pull: Pull) -> Pull | Recommend | Select:
+        if getattr(self.agent.best_guess, "__func__", None) is Agent.best_guess:
+            return pull
+        if self.pulls < self._budget:
+            return Pull(pull.arm, int(self._budget) - self.pulls)
+        guess = self.agent.best_guess()
+        return pull if guess is None else self._checked_answer(guess, "best_guess")
 
-    def _fault(self, decision: object, rule: str) -> AgentError:
-        return AgentError(f"{type(self.agent).__name__}.act() returned {decision!r}, but {rule}")
+    def _checked_answer(self, answer: object, method: str) -> Recommend | Select:
+        top = self.goal.top
+        if not isinstance(answer, Recommend | Select):
+            wanted = "Recommend(arm)" if top == 1 else "Select(arms)"
+            wanted = f"Pull(arm) or {wanted}" if method == "act" else wanted
+            raise self._fault(method, answer, f"it must return {wanted}")
+        arms = (answer.arm,) if isinstance(answer, Recommend) else answer.arms
+        if not all(isinstance(arm, _INTEGERS) and 0 <= arm < self.n_arms for arm in arms):
+            raise self._bad_arm(method, answer)
+        if len(set(arms)) < len(arms):
+            repeated = next(arm for arm in arms if arms.count(arm) > 1)
+            raise self._fault(method, answer, f"arm {repeated} is repeated")
+        if len(arms) != top:
+            rule = f"the goal has top={top}, so it must Select exactly that many arms"
+            raise self._fault(method, answer, rule)
+        return Recommend(arms[0]) if top == 1 else answer
+
+    def _bad_arm(self, method: str, decision: object) -> AgentError:
+        return self._fault(
+            method, decision, f"the arm must be an integer from 0 to {self.n_arms - 1}"
+        )
+
+    def _fault(self, method: str, decision: object, rule: str) -> AgentError:
+        name = type(self.agent).__name__
+        return AgentError(f"{name}.{method}() returned {decision!r}, but {rule}")
+
+
+# A frame that runs one of these is inside a single call of an agent.
+AGENT_CALLS = frozenset(call.__code__ for call in (Driver.__init__, Driver.decide, Driver.deliver))
 
 
 class _Oriented:
@@ -73,5 +164,5 @@ class _Oriented:
     def __init__(self, stream: SampleStream, minimize: bool) -> None:
         self._take, self._minimize = stream.take, minimize
 
-    def take(self, count: int) -> NDArray[np.float64]:
+    def take(self, count: int) -> Floats:
         return -self._take(count) if self._minimize else self._take(count)

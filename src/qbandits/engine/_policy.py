@@ -4,10 +4,9 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
-from qbandits.agents import Agent, Pull, Recommend
-from qbandits.engine._driver import Driver, agent_rng, as_agent
+from qbandits.agents import Agent, Floats, Pull
+from qbandits.engine._driver import Driver, agent_rng, as_agent, named_arms
 from qbandits.envs import QuantileBanditEnv
 
 
@@ -22,6 +21,50 @@ def bandit_of(env: gym.Env[Any, Any]) -> QuantileBanditEnv:
             "take off the wrapper that changes them"
         )
     return bandit
+
+
+class Stepper:
+    """Turns one episode's observations into a driver's actions, a pull at a time."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._pull: Pull | None = None
+        self._samples: list[float] = []
+        self._to_accept: list[int] = []
+        self._shown_as: dict[int, float] = {}
+
+    @property
+    def has_answered(self) -> bool:
+        """Whether the last action completed the agent's answer."""
+        return self._pull is None and not self._to_accept
+
+    def next_action(self, shown: float, sample: float) -> int:
+        """Take in the two numbers of the latest observation, and return the next action."""
+        if self._to_accept:
+            return self._to_accept.pop(0)
+        if self._pull is not None:
+            arm = int(self._pull.arm)
+            # A wrapper may change the units of both numbers, but not from one pull to the next.
+            if self._shown_as.setdefault(arm, shown) != shown or shown < 0:
+                raise ValueError(
+                    f"a pull of arm {arm} was observed as arm {shown:g}: a wrapper such as "
+                    "NormalizeObservation rescales the observation [arm, sample] as the run goes "
+                    "on, which voids the guarantee; take it off"
+                )
+            if sample != sample:
+                raise ValueError(f"the observation of arm {arm} holds a NaN sample")
+            self._samples.append(sample)
+            if len(self._samples) < self._pull.count:
+                return arm
+            self._driver.deliver(arm, np.array(self._samples))
+            self._samples = []
+        decision = self._driver.decide()
+        if isinstance(decision, Pull):
+            self._pull = decision
+            return int(decision.arm)
+        self._pull = None
+        self._to_accept = [self._driver.n_arms + arm for arm in named_arms(decision)]
+        return self._to_accept.pop(0)
 
 
 class Policy:
@@ -46,26 +89,14 @@ class Policy:
         self.agent = as_agent(agent)
         self._n_arms, self._goal = bandit.n_arms, bandit.goal
         self._rng = agent_rng(seed)
-        self._driver: Driver | None = None
-        self._pull: Pull | None = None
-        self._samples: list[float] = []
+        self._stepper: Stepper | None = None
+        self._opening: list[float] | None = None  # the observation after a reset
 
-    def __call__(self, observation: NDArray[np.float64]) -> int:
+    def __call__(self, observation: Floats) -> int:
         """Take in the latest observation, and return the next action."""
-        arm, sample = observation.tolist()
-        if self._driver is None or self._pull is None or arm < 0:
-            self._driver = Driver(self.agent, self._n_arms, self._goal, self._rng)
-        else:
-            if sample != sample:
-                raise ValueError(f"the observation of arm {arm:g} holds a NaN sample")
-            self._samples.append(sample)
-            if len(self._samples) < self._pull.count:
-                return int(self._pull.arm)
-            self._driver.deliver(self._pull.arm, np.array(self._samples))
-        self._samples = []
-        decision = self._driver.decide()
-        if isinstance(decision, Recommend):
-            self._pull = None
-            return self._n_arms + int(decision.arm)
-        self._pull = decision
-        return int(decision.arm)
+        numbers = observation.tolist()
+        if self._opening is None and numbers[0] < 0:
+            self._opening = numbers
+        if self._stepper is None or self._stepper.has_answered or numbers == self._opening:
+            self._stepper = Stepper(Driver(self.agent, self._n_arms, self._goal, self._rng))
+        return self._stepper.next_action(*numbers)

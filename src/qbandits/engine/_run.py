@@ -1,21 +1,18 @@
 """One run, on the quickest path that gives exactly what ``env.step`` would."""
 
-import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import gymnasium as gym
 
 from qbandits import _checks
-from qbandits.agents import Agent, Recommend, SampleStream
-from qbandits.engine._driver import Driver, agent_rng, as_agent
-from qbandits.engine._policy import Policy, bandit_of
-from qbandits.envs import QuantileBanditEnv
-
-# What `gym.make` adds by itself. They check how the environment is called, and change nothing.
-TRANSPARENT_WRAPPERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+from qbandits.agents import Agent, Pull, SampleStream
+from qbandits.engine._driver import Driver, agent_rng, as_agent, named_arms
+from qbandits.engine._overrides import is_plain, may_take_fast_path
+from qbandits.engine._policy import Stepper, bandit_of
+from qbandits.engine._trace import Trace, TracingDriver
+from qbandits.envs import Episode
 
 
 @dataclass(frozen=True)
@@ -23,16 +20,29 @@ class Result:
     """The outcome of one run. Arms are numbered as the agent saw them, after any shuffle.
 
     Attributes:
-        arm: The recommended arm, or None if the run ended undecided.
-        correct: Whether that arm is correct. None if undecided, or without ground truth.
+        arm: The recommended arm, or None if the run ended undecided or the goal has several.
+        correct: Whether the answer is correct. None if undecided, or without ground truth.
         pulls_per_arm: The samples taken from each arm.
         names: Each arm's name.
+        arms: The recommended arms, in rising order. There are none if the run ended undecided.
+        trace: The run's `Trace`, if one was asked for.
     """
 
     arm: int | None
     correct: bool | None
     pulls_per_arm: tuple[int, ...]
     names: tuple[str, ...]
+    arms: tuple[int, ...] = field(default=(), kw_only=True)
+    trace: Trace | None = field(default=None, kw_only=True, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        arms = tuple(sorted(self.arms)) if self.arm is None else (self.arm,)
+        object.__setattr__(self, "arms", arms)
+
+    @property
+    def decided(self) -> bool:
+        """Whether the agent gave an answer."""
+        return bool(self.arms)
 
     @property
     def pulls(self) -> int:
@@ -50,11 +60,14 @@ def run(
     env: gym.Env[Any, Any],
     seed: int | None = None,
     engine: Literal["auto", "step"] = "auto",
+    *,
+    trace: bool = False,
 ) -> Result:
     """Reset the agent and the environment, and play one episode.
 
     ``engine="step"`` calls ``env.step`` for each pull. ``"auto"`` gives the same result sooner
     where it can: never past a wrapper, an overridden method, a live arm or a render mode.
+    With ``trace``, the result also holds a `Trace`, and is otherwise the same.
 
     >>> import qbandits as qb
     >>> env = qb.QuantileBanditEnv({"a": [1, 2, 3], "b": [2, 3, 4]}, qb.Goal(0.5))
@@ -63,70 +76,84 @@ def run(
     ('b', True)
     """
     _checks.choice("engine", engine, ("auto", "step"))
-    agent, bandit = as_agent(agent), bandit_of(env)
+    agent = as_agent(agent)
     seed = None if seed is None else _checks.whole("seed", seed, 0)
+    bandit_of(env)
     observation, _ = env.reset(seed=seed)
+    bandit = bandit_of(env)  # only now, since a wrapper may swap its environment at a reset
     episode = bandit.episode
-    is_plain = engine == "auto" and bandit.render_mode is None and _is_plain(env)
-    if not (is_plain and episode and (streams := episode.streams())):
-        arm, counts, info = _step_by_step(Policy(agent, env, seed), env, observation, bandit.n_arms)
+    if episode is None:
+        raise ValueError(f"{type(bandit).__name__}.reset() must call super().reset(seed=seed)")
+    kind = TracingDriver if _checks.flag("trace", trace) else Driver
+    driver = kind(agent, bandit.n_arms, episode.goal, agent_rng(seed))
+
+    may_bypass = engine == "auto" and bandit.render_mode is None and is_plain(env)
+    if may_bypass and (streams := episode.streams()):
+        arms, counts = _in_bulk(driver, streams, bandit.max_pulls)
+        episode.settle(arms, sum(counts))
+        info = episode.info()
     else:
-        driver = Driver(agent, bandit.n_arms, bandit.goal, agent_rng(seed))
-        arm, counts = _in_bulk(driver, streams, bandit.max_pulls)
-        episode.pulls = sum(counts)
-        info = episode.finish(arm)
-    correct = None if arm is None or "is_success" not in info else bool(info["is_success"])
-    return Result(arm, correct, tuple(counts), tuple(bandit.names[k] for k in bandit.order))
+        arms, counts, info = _step_by_step(driver, env, episode, observation)
+    return Result(
+        arms[0] if len(arms) == 1 else None,
+        bool(info["is_success"]) if arms and "is_success" in info else None,
+        tuple(counts),
+        episode.names,
+        arms=arms,
+        trace=driver.trace(episode.names) if isinstance(driver, TracingDriver) else None,
+    )
 
 
 def _step_by_step(
-    policy: Policy, env: gym.Env[Any, Any], observation: Any, n_arms: int
-) -> tuple[int | None, list[int], dict[str, Any]]:
-    counts = [0] * n_arms
+    driver: Driver, env: gym.Env[Any, Any], episode: Episode, observation: Any
+) -> tuple[tuple[int, ...], list[int], dict[str, Any]]:
+    stepper, n_arms, budget = Stepper(driver), driver.n_arms, driver.goal.budget
+    tracer = driver if isinstance(driver, TracingDriver) else None
+    counts, pulls, accepted = [0] * n_arms, 0, []
     while True:
-        action = policy(observation)
+        action = stepper.next_action(*observation.tolist())
         observation, _, terminated, truncated, info = env.step(action)
         if action >= n_arms:
-            return action - n_arms, counts, info
-        counts[action] += 1
+            accepted.append(action - n_arms)
+            if stepper.has_answered:
+                break
+        elif pulls != budget:  # a pull beyond the budget has no sample
+            counts[action] += 1
+            pulls += 1
+            if tracer:
+                tracer.record(action, [observation[1]])
         if terminated or truncated:
-            return None, counts, info
+            return (), counts, info
+    if episode.accepted and sorted(episode.accepted) != sorted(accepted):
+        raise ValueError(
+            f"the agent named {accepted}, but the environment was told {episode.accepted}; take "
+            "off the wrapper that renumbers the actions, and use shuffle=True"
+        )
+    return tuple(accepted), counts, info
 
 
 def _in_bulk(
     driver: Driver, streams: Sequence[SampleStream], max_pulls: int
-) -> tuple[int | None, list[int]]:
-    offered_by = next(kind for kind in type(driver.agent).__mro__ if "fast_path" in vars(kind))
-    if _behaves_as(driver.agent, offered_by) and (played := driver.play(streams, max_pulls)):
-        return (played.answer.arm if played.answer else None), list(played.pulls_per_arm)
+) -> tuple[tuple[int, ...], list[int]]:
+    # A run is cut off when it reaches `limit`. A budget may be spent in full before the answer.
+    budget = driver.goal.budget
+    limit = max_pulls if budget is None else budget + 1
+    tracer = driver if isinstance(driver, TracingDriver) else None
+    if not tracer and may_take_fast_path(driver.agent) and (played := driver.play(streams, limit)):
+        return named_arms(played.answer), list(played.pulls_per_arm)
 
-    counts, left = [0] * len(streams), max_pulls
-    while not isinstance(decision := driver.decide(), Recommend):
-        count = min(int(decision.count), left)
-        counts[decision.arm] += count
-        left -= count
-        if not left:
-            return None, counts
-        driver.deliver(decision.arm, streams[decision.arm].take(count))
-    return int(decision.arm), counts
-
-
-def _is_plain(env: gym.Env[Any, Any]) -> bool:
-    while isinstance(env, gym.Wrapper):
-        if type(env) not in TRANSPARENT_WRAPPERS or not _behaves_as(env, type(env)):
-            return False
-        env = env.env
-    return _behaves_as(env, QuantileBanditEnv)
-
-
-def _behaves_as(instance: object, base: type) -> bool:
-    """Whether neither a subclass nor the instance has replaced a method of ``base``."""
-    return all(
-        name not in vars(instance) and getattr(type(instance), name) is getattr(base, name)
-        for name in _methods(base)
-    )
-
-
-@cache
-def _methods(base: type) -> list[str]:
-    return [name for name, _ in inspect.getmembers(base, inspect.isfunction) if name[:2] != "__"]
+    counts = [0] * len(streams)
+    while isinstance(decision := driver.decide(), Pull):
+        arm, count = int(decision.arm), int(decision.count)
+        if driver.pulls + count >= limit:  # the agent never sees a part of the batch
+            rest = (budget or max_pulls) - driver.pulls
+            counts[arm] += rest
+            if tracer:
+                tracer.record(arm, streams[arm].take(rest).tolist())
+            return (), counts
+        counts[arm] += count
+        samples = streams[arm].take(count)
+        if tracer:
+            tracer.record(arm, samples.tolist())
+        driver.deliver(arm, samples)
+    return named_arms(decision), counts

@@ -1,6 +1,7 @@
 """Arms, ground truth, the Gymnasium environment and its scenarios."""
 
 from qbandits.envs._arms import MAX_ARMS as MAX_ARMS
+from qbandits.envs._arms import Live as Live
 from qbandits.envs._episode import Episode as Episode
 from qbandits.envs.bandit import QuantileBanditEnv
 from qbandits.envs.truth import Truth

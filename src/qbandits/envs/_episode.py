@@ -1,22 +1,44 @@
-"""One episode: whose samples each action gives, how many were taken, and how it is scored."""
+"""One episode: whose samples each action gives, what the goal allows, and how it is scored."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qbandits.envs._arms import Live
 from qbandits.envs._stream import Stream
 from qbandits.envs.truth import Truth
+from qbandits.goal import Goal
 
 
 class Episode:
-    """The state of play. Arms are numbered as the agent sees them: k is ``order[k]`` as listed."""
+    """The state of play, shared by the environment and the engine.
+
+    Arms are numbered as the agent sees them: its arm k is the one listed at ``order[k]``.
+
+    Attributes:
+        sources: Each arm's samples.
+        names: Each arm's name.
+        pulls: The samples taken so far.
+        accepted: The arms that have been named as best so far.
+        running: Whether it has yet to end.
+    """
 
     def __init__(
-        self, sources: Sequence[Stream | Live], order: tuple[int, ...], truth: Truth | None
+        self,
+        sources: Sequence[Stream | Live],
+        names: Sequence[str],
+        order: tuple[int, ...],
+        goal: Goal,
+        truth: Truth | None,
     ) -> None:
+        """Begin an episode, from the sources and names as they are listed."""
         self.sources = [sources[listed] for listed in order]
-        self.order, self.truth = order, truth
+        self.names = tuple([names[listed] for listed in order])
+        self.order, self.goal, self.truth = order, goal, truth
         self.pulls = 0
+        self.accepted: list[int] = []
         self.running = True
 
     def streams(self) -> list[Stream] | None:
@@ -24,10 +46,36 @@ class Episode:
         streams = [source for source in self.sources if isinstance(source, Stream)]
         return streams if len(streams) == len(self.sources) else None
 
-    def finish(self, arm: int | None) -> dict[str, Any]:
-        """End the episode with this recommendation or none, and return its final ``info``."""
-        self.running = False
+    def pull(self, arm: int) -> float | None:
+        """Return the arm's next sample. A pull beyond the budget has none, and ends the episode."""
+        if self.pulls == self.goal.budget:
+            self.running = False
+            return None
+        sample = self.sources[arm].next()
+        self.pulls += 1
+        return sample
+
+    def accept(self, arm: int) -> None:
+        """Name an arm as one of the best. The last one that the goal asks for ends the episode."""
+        if arm not in self.accepted:
+            self.accepted.append(arm)
+        self.running = len(self.accepted) < self.goal.top
+
+    def settle(self, arms: Sequence[int], pulls: int) -> None:
+        """End an episode whose samples were read in bulk, with these arms named, or none."""
+        self.accepted, self.pulls, self.running = list(arms), pulls, False
+
+    def action_mask(self) -> NDArray[np.bool_]:
+        """Return which actions are of use: pulls within the budget, and arms not yet accepted."""
+        n_arms = len(self.sources)
+        mask = np.ones(2 * n_arms, bool)
+        mask[:n_arms] = self.pulls != self.goal.budget
+        mask[[n_arms + arm for arm in self.accepted]] = False
+        return mask
+
+    def info(self) -> dict[str, Any]:
+        """Return the final ``info`` of an episode that ends now."""
         info: dict[str, Any] = {"pulls": self.pulls}
         if self.truth is not None:
-            info["is_success"] = arm is not None and self.truth.correct[self.order[arm]]
+            info["is_success"] = self.truth.is_correct(self.order[arm] for arm in self.accepted)
         return info

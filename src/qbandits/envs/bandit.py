@@ -1,7 +1,8 @@
 """The Gymnasium environment."""
 
+import inspect
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, SupportsIndex
 
@@ -14,6 +15,7 @@ from qbandits.envs._arms import make_arms
 from qbandits.envs._distributions import Distribution, Floats
 from qbandits.envs._episode import Episode
 from qbandits.envs._stream import open_streams
+from qbandits.envs._time_limit import steps_allowed
 from qbandits.envs.truth import Truth
 from qbandits.goal import Goal
 
@@ -25,12 +27,15 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
 
     ## Action Space
 
-    ``Discrete(2K)`` for K arms. Action ``k`` pulls arm k; ``K + k`` recommends it.
+    ``Discrete(2K)`` for K arms. Action ``k`` pulls arm k; ``K + k`` recommends it. With
+    ``top=m`` in the goal, ``K + k`` accepts arm k as one of the m. `action_masks` says which
+    actions are of use.
 
     ## Observation Space
 
     ``[arm, sample]`` as float64: the arm just pulled and its sample, which may be infinite. After
-    a reset or a recommendation it is ``[-1, 0]``.
+    a reset or a recommendation it is ``[-1, 0]``, and while an answer of several arms is still
+    incomplete, ``[-1, the number accepted]``.
 
     ## Rewards
 
@@ -39,20 +44,25 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
 
     ## Episode End
 
-    A recommendation terminates. Reaching ``max_pulls`` truncates: the run is undecided. Only the
-    final ``info`` is filled: ``pulls``, and ``is_success`` unless an arm is live.
+    A recommendation terminates, as does the m-th different arm accepted. Reaching ``max_pulls``
+    truncates: the run is undecided. A budget in the goal takes the place of that limit: all of it
+    may be spent, and a pull beyond it terminates with no sample and no payoff. Only the final
+    ``info`` is filled: ``pulls``, and ``is_success`` if there is a ground truth.
 
     ## Arguments
 
     - ``arms``: a list, or a mapping from names. An arm is a SciPy distribution, a sequence of
       recorded values, a dict such as ``{"dist": "norm", "loc": 1}`` or ``{"values": [1, 2],
       "weights": [3, 1]}``, or a callable with no arguments (a live measurement).
+      For a new problem at each reset, give a function that takes a NumPy generator and returns
+      such arms, always equally many. It is also called once at the start, to count them.
     - ``goal``: a `Goal`, or a dict of its arguments.
     - ``shuffle``: whether each reset deals the arms to the actions anew.
 
     ## Attributes
 
     ``names`` holds the arms' names as listed, and action k pulls the arm ``names[order[k]]``.
+    They and `truth` are those of the latest episode.
 
     >>> env = QuantileBanditEnv({"slow": [9.0], "fast": [2.0]}, Goal(0.5, minimize=True))
     >>> _ = env.reset(seed=0)
@@ -66,7 +76,7 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
 
     def __init__(
         self,
-        arms: Iterable[Any] | Mapping[Any, Any],
+        arms: Iterable[Any] | Mapping[Any, Any] | Callable[[np.random.Generator], Any],
         goal: Goal | Mapping[str, Any] | None = None,
         max_pulls: int = 20_000_000,
         shuffle: bool = False,
@@ -87,13 +97,19 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
         self.shuffle = _checks.flag("shuffle", shuffle)
         self.render_mode = render_mode
         self._sample_is_reward = _checks.choice("reward", reward, ("cost", "sample")) == "sample"
-        self._pull_cost = _checks.real("pull_cost", pull_cost)
-        self._payoff = _checks.real("payoff", payoff)
+        self.pull_cost = _checks.real("pull_cost", pull_cost)
+        self.payoff = _checks.real("payoff", payoff)
 
-        named = make_arms(arms)
-        self._arms = tuple(named.values())
-        self.names = tuple(named)
-        self.n_arms = len(named)
+        self._truth_is_of: tuple[object, Goal] | None = None
+        self.draw_arms = arms if callable(arms) and not isinstance(arms, Iterable) else None
+        self._set_arms(_first_draw(self.draw_arms) if self.draw_arms else arms)
+        self.n_arms = len(self.names)
+        goal.check_arms(self.n_arms)
+        if goal.budget is not None and goal.budget > self.max_pulls:
+            raise ValueError(
+                f"the budget of {goal.budget:,} pulls is above max_pulls, {self.max_pulls:,}; "
+                "raise max_pulls"
+            )
         self.order = tuple(range(self.n_arms))
         self.action_space = gym.spaces.Discrete(2 * self.n_arms)
         self.observation_space = gym.spaces.Box(
@@ -101,23 +117,47 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
         )
         self.episode: Episode | None = None
         self._history: list[list[float]] = []
+        self._steps = 0
+        self._last_step: int | None = None  # where a TimeLimit wrapper will truncate
+
+    @property
+    def arms(self) -> tuple[Any, ...]:
+        """The arms as listed, in the form that the environment samples."""
+        return self._arms
+
+    @property
+    def is_random(self) -> bool:
+        """Whether each reset draws a new problem."""
+        return self.draw_arms is not None
 
     @cached_property
     def truth(self) -> Truth | None:
-        """The ground truth, for scoring and never for agents. None if an arm is live."""
+        """The ground truth, for scoring and never for agents. None unless every arm's is known."""
+        self._truth_is_of = self._arms, self.goal
         known = [arm for arm in self._arms if isinstance(arm, Distribution)]
-        return Truth(known, self.goal) if len(known) == self.n_arms else None
+        return Truth(known, self.goal) if len(known) == len(self._arms) else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        """Start an episode. The seed alone fixes every simulated arm's sequence of samples."""
+        """Start an episode. The seed alone fixes the problem and every simulated arm's samples."""
         super().reset(seed=seed)
+        if self.draw_arms is not None:
+            self._set_arms(self.draw_arms(self.np_random))
+        if len(self._arms) != self.n_arms:
+            raise ValueError(
+                f"every episode must have {self.n_arms:,} arms, as the action space has, but this "
+                f"one has {len(self._arms):,}"
+            )
+        if self._truth_is_of not in (None, (self._arms, self.goal)):  # a subclass changed either
+            self.goal.check_arms(self.n_arms)
+            vars(self).pop("truth", None)
         sources = open_streams(self._arms, self.np_random.integers(2**32, size=4).tolist())
         if self.shuffle:
             self.order = tuple(self.np_random.permutation(self.n_arms).tolist())
-        self.episode = Episode(sources, self.order, self.truth)
+        self.episode = Episode(sources, self.names, self.order, self.goal, self.truth)
         self._history = [[] for _ in sources]
+        self._steps, self._last_step = 0, steps_allowed(self)
         return np.array([-1.0, 0.0]), {}
 
     def step(self, action: SupportsIndex) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
@@ -136,20 +176,27 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
                 f"and {self.n_arms} to {2 * self.n_arms - 1} recommend one"
             )
         if arm >= self.n_arms:
-            info = episode.finish(arm - self.n_arms)
-            paid = info.get("is_success") and not self._sample_is_reward
-            return np.array([-1.0, 0.0]), self._payoff if paid else 0.0, True, False, info
+            return self._accept(episode, arm - self.n_arms)
 
-        sample = episode.sources[arm].next()
-        episode.pulls += 1
+        sample = episode.pull(arm)
+        self._steps += 1
+        if sample is None:
+            return np.array([-1.0, 0.0]), 0.0, True, False, episode.info()
         if self.render_mode is not None:
             self._history[arm].append(sample)
-        reward = -self._pull_cost
+        reward = -self.pull_cost
         if self._sample_is_reward:
             reward = -sample if self.goal.minimize else sample
-        truncated = episode.pulls == self.max_pulls
-        info = episode.finish(None) if truncated else {}
+        truncated = episode.pulls == self.max_pulls and episode.goal.budget is None
+        episode.running = not truncated
+        info = episode.info() if truncated or self._steps == self._last_step else {}
         return np.array((arm, sample)), reward, False, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Return which actions are of use: pulls within the budget, and arms not yet accepted."""
+        if self.episode is None:
+            return np.ones(2 * self.n_arms, bool)
+        return self.episode.action_mask()
 
     def render(self) -> str | NDArray[np.uint8] | None:
         """Show each arm's pulls and sample quantile, as text or as an image."""
@@ -160,4 +207,34 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
         from qbandits.envs import _rendering
 
         draw = _rendering.text if self.render_mode == "ansi" else _rendering.image
-        return draw([self.names[listed] for listed in self.order], self._history, self.goal)
+        return draw(self.episode.names, self._history, self.goal)
+
+    def _accept(
+        self, episode: Episode, arm: int
+    ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        episode.accept(arm)
+        self._steps += 1
+        if episode.running:
+            info = episode.info() if self._steps == self._last_step else {}
+            return np.array([-1.0, len(episode.accepted)]), 0.0, False, False, info
+        info = episode.info()
+        paid = info.get("is_success") and not self._sample_is_reward
+        return np.array([-1.0, 0.0]), self.payoff if paid else 0.0, True, False, info
+
+    def _set_arms(self, arms: Any) -> None:
+        named = make_arms(arms)
+        self._arms, self.names = tuple(named.values()), tuple(named)
+        self._truth_is_of = None
+        vars(self).pop("truth", None)
+
+
+def _first_draw(draw_arms: Callable[[np.random.Generator], Any]) -> Any:
+    """Draw a problem to learn the number of arms, with a clear error for another kind of call."""
+    try:
+        inspect.signature(draw_arms).bind(None)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "arms must be a list, a mapping from names, or a function that takes a NumPy "
+            f"generator and returns one, not {draw_arms!r}"
+        ) from None
+    return draw_arms(np.random.default_rng(0))

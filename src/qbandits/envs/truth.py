@@ -1,6 +1,7 @@
 """Ground truth: which arms are correct, and by how much the others miss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,17 +32,30 @@ class Truth:
 
     @cached_property
     def correct(self) -> tuple[bool, ...]:
-        """Whether ``Q_k(hi) >= max_j Q_j(lo)``, for each arm k. Equality counts."""
-        bar = max(_enclose(d, self.goal.lo)[0] for d in self._distinct)
-        verdict = {d: _enclose(d, self.goal.hi)[1] >= bar for d in self._distinct}
-        return tuple(verdict[d] for d in self.distributions)
+        """Whether each arm k may be named: ``Q_k(hi) >= max_j Q_j(lo)``. Equality counts.
+
+        A tolerance lowers the right side. With ``top=m``, it is the m-th largest ``Q_j(lo)``.
+        """
+        return self._correct_for(self.goal)
+
+    def is_correct(self, arms: Iterable[int]) -> bool:
+        """Return whether these arms are a correct answer: ``top`` different ones, each correct."""
+        named = set(arms)
+        return len(named) == self.goal.top and all(self.correct[arm] for arm in named)
+
+    def _correct_for(self, goal: Goal) -> tuple[bool, ...]:
+        at_lo = {d: _enclose(d, goal.lo)[0] for d in self._distinct}
+        at_hi = {d: _enclose(d, goal.hi)[1] for d in self._distinct}
+        lows, highs = (np.array([at[d] for d in self.distributions]) for at in (at_lo, at_hi))
+        return tuple(correct_arms(lows, highs, goal).tolist())
 
     @cached_property
     def gaps(self) -> tuple[float, ...]:
         """The paper's gaps, Delta_k, in quantile levels.
 
         They are taken about ``(lo + hi) / 2``, where the paper's symmetric slack, with epsilon
-        ``(hi - lo) / 2``, poses this same problem under either convention.
+        ``(hi - lo) / 2``, poses this same problem under either convention. The paper has one
+        best arm and no tolerance, so the gaps take no account of ``top`` and ``tolerance``.
         """
         arms = self._distinct
         centre = (self.goal.lo + self.goal.hi) / 2
@@ -55,11 +69,19 @@ class Truth:
 
         found = _supremum(trails, len(arms), min(centre, 1 - centre))
         gaps = dict(zip(arms, found, strict=True))
-        if sum(self.correct) == 1:
-            winner = self.distributions[self.correct.index(True)]
+        correct = self._correct_for(replace(self.goal, tolerance=None, top=1))
+        if sum(correct) == 1:
+            winner = self.distributions[correct.index(True)]
             bar = max(float(d.quantile(centre + gaps[d])) for d in arms if d is not winner)
             gaps[winner] = _supremum(lambda gap: winner.quantile(centre - gap) > bar, 1, centre)[0]
         return tuple(float(gaps[d]) for d in self.distributions)
+
+
+def correct_arms(at_lo: Floats, at_hi: Floats, goal: Goal) -> NDArray[np.bool_]:
+    """Return which arms are correct, from their two quantiles. Arms lie along the last axis."""
+    best = np.sort(at_lo, axis=-1)[..., -goal.top, None]
+    correct: NDArray[np.bool_] = goal.good_enough(at_hi, best)
+    return correct
 
 
 def _enclose(distribution: Distribution, level: float) -> tuple[float, float]:

@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 
 from qbandits import _checks
 from qbandits.agents import DEFAULT_AGENT, Agent, Pull
-from qbandits.engine import Result
-from qbandits.engine._driver import Driver, agent_rng, as_agent
+from qbandits.engine import Driver, Result, agent_rng, as_agent, named_arms
 from qbandits.envs._arms import MAX_ARMS
 from qbandits.goal import Goal
 from qbandits.live._ledger import Ledger, as_sample, estimate
@@ -244,7 +243,7 @@ class _Race:
                 return arm, stop
             self._driver.deliver(arm, ledger.values(arm, start, stop))
             self._read[arm], self._pull = stop, None
-        ledger.decide(int(decision.arm))
+        ledger.decide(named_arms(decision)[0])
         return None
 
 

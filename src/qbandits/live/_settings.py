@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from qbandits import __version__
-from qbandits.agents import Agent
-from qbandits.agents._specs import spec_of
+from qbandits.agents import Agent, spec_of
 from qbandits.goal import Goal
 
 

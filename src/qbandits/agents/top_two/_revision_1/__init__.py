@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from qbandits._jit import jit
-from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream
+from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream, refuse_several
 from qbandits.agents.top_two._revision_1._board import Board
 from qbandits.agents.top_two._revision_1._evidence import evidence_reaches, make_bets
 from qbandits.agents.top_two._revision_1._sampling import plan_round, size_up
@@ -30,6 +31,12 @@ class TopTwo(Agent):
     arms there are.
     """
 
+    revision: ClassVar[int] = 1
+
+    def check_goal(self, n_arms: int, goal: Goal) -> None:
+        """Refuse a goal of several arms."""
+        refuse_several(goal)
+
     def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
         """Start with any leader, and one pull due from each arm."""
         order = rng.permutation(n_arms)
@@ -49,7 +56,7 @@ class TopTwo(Agent):
             deficit=np.zeros(n_arms),
             worth=np.zeros(n_arms),
         )
-        self._values, self._place = np.zeros(0), 0
+        self._values, self._place, self._goal = np.zeros(0), 0, goal
 
     def act(self) -> Pull | Recommend:
         """Pull the next arm that is due, or recommend the leader once it has no rival left."""
@@ -64,8 +71,14 @@ class TopTwo(Agent):
         """Record the samples."""
         self._values = _record(self._board, self._values, arm, np.sort(samples))
 
+    def best_guess(self) -> Recommend:
+        """Name the leader."""
+        return Recommend(self._board.leader.item())
+
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
-        """Take the same steps in a compiled loop."""
+        """Take the same steps in a compiled loop, if there is no budget."""
+        if self._goal.budget is not None:
+            return None
         from qbandits.agents.top_two._revision_1._fast_path import play
 
         return play(self._board, self._values, streams, max_pulls)

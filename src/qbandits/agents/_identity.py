@@ -1,0 +1,76 @@
+"""How stored work recognises an agent, so that the runs of two agents are never pooled."""
+
+import hashlib
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+from qbandits.agents._registry import built_in_name
+from qbandits.agents.base import Agent
+
+_BOUND_MARK = ", bound source "
+
+
+def spec_of(agent: Agent) -> str:
+    """Write an agent as a spec, by which stored work recognises it.
+
+    Defaults are left out, so that a release may add options.
+    """
+    kind = type(agent)
+    name = built_in_name(kind) or kind.__name__
+    options = []
+    for key, parameter in inspect.signature(kind).parameters.items():
+        value = getattr(agent, key, parameter.default)
+        if repr(value) != repr(parameter.default):
+            text = value if isinstance(value, str) else re.sub(r" at 0x\w+", "", repr(value))
+            options.append(f"{key}={text}")
+    return f"{name}:{','.join(options)}" if options else name
+
+
+def fingerprint(agent: Agent) -> str:
+    """Return the spec, with the agent's revision if above 1 and hashes of the user's own code.
+
+    >>> from qbandits.agents import QLUCB
+    >>> fingerprint(QLUCB(bound="dkw"))
+    'qlucb:bound=dkw'
+    """
+    text = spec_of(agent)
+    # A user's subclass of a built-in agent changes with it.
+    built_in: Any = next(filter(built_in_name, type(agent).__mro__), None)
+    if built_in and built_in.revision > 1:
+        text += f", revision {built_in.revision}"
+    if source := _user_source(type(agent)):
+        text += f", source {_hash(source)}"
+    bound = getattr(agent, "bound", None)
+    if hasattr(bound, "radius") and (source := _user_source(type(bound))):
+        attributes = getattr(bound, "__dict__", {}).items()
+        settings = [item for item in attributes if isinstance(item[1], int | float | str)]
+        text += f"{_BOUND_MARK}{_hash(source + repr(settings))}"
+    return text
+
+
+def matches(stored: str, now: str) -> bool:
+    """Return whether a stored fingerprint is of the agent whose fingerprint is ``now``."""
+    return stored in (now, now.partition(_BOUND_MARK)[0])  # the first release hashed no bound
+
+
+def parse_revision(stored: str) -> int:
+    """Return the revision that a fingerprint names."""
+    match = re.search(r", revision (\d+)(?:, |$)", stored)
+    return int(match[1]) if match else 1
+
+
+def _user_source(kind: type) -> str | None:
+    if kind.__module__.startswith("qbandits."):
+        return None
+    try:
+        if kind.__module__ == "__main__":  # the rest of a script may change, as `runs` does
+            return inspect.getsource(kind)
+        return Path(inspect.getfile(kind)).read_text("utf-8")
+    except (OSError, TypeError, UnicodeError):  # typed at a prompt or in a notebook
+        return None
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
