@@ -257,7 +257,7 @@ def _bisect(cdf: Callable[[Floats], Floats], p: Floats, low: float, high: float)
     for _ in range(54):  # one for each bit of a float
         step /= 2
         below = np.where(cdf(below + step) < p, below + step, below)
-    return below + step
+    return as_floats(below + step)
 
 
 def _check_samples(arm: SciPy) -> None:
