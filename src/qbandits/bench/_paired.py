@@ -1,11 +1,12 @@
-"""How many times the pulls of another agent one agent takes, on the same samples.
+"""Two agents on the same samples, run by run: their pulls, or under a budget their errors.
 
-The figure is the median of the runs' ratios. Pulls are skewed, runs are few, and an undecided run
-says only that the agent needs more than it took. The sign test's interval is exact under all
-three, where an interval for the mean is not.
+For pulls, the figure is the median of the runs' ratios. Pulls are skewed, runs are few, and an
+undecided run says only that the agent needs more than it took. The sign test's interval is exact
+under all three, where an interval for the mean is not.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -36,6 +37,35 @@ class Paired:
     fewer: int
     more: int
     cut_off: bool
+
+
+@dataclass(frozen=True)
+class PairedErrors:
+    """One agent's errors against another's.
+
+    Attributes:
+        runs: The runs that both have, and in which neither failed.
+        better: The runs in which only the first agent was right.
+        worse: The runs in which only the second was.
+    """
+
+    runs: int
+    better: int
+    worse: int
+
+    @property
+    def p_value(self) -> float:
+        """McNemar's exact two-sided test of equal error rates."""
+        tail = special.bdtr(min(self.better, self.worse), self.better + self.worse, 0.5)
+        return min(2 * float(tail), 1.0)
+
+
+def compare_errors(pairs: Iterable[tuple[bool, bool]]) -> PairedErrors | None:
+    """Compare two agents by whether each erred in each run. None if there is no run."""
+    counts = Counter(pairs)
+    if not counts:
+        return None
+    return PairedErrors(counts.total(), better=counts[False, True], worse=counts[True, False])
 
 
 def compare_runs(pairs: Iterable[tuple[Row, Row]]) -> Paired | None:
