@@ -4,7 +4,13 @@ import mpmath
 import numpy as np
 import pytest
 
-from qbandits.confseq import Corners, PooledTest, SmallSampleMixture, shortfall
+from qbandits.confseq import (
+    Corners,
+    PooledTest,
+    SmallSampleMixture,
+    log_mixture_one_sided,
+    shortfall,
+)
 
 INF = math.inf
 
@@ -17,14 +23,14 @@ def mixture(successes, n, p, alpha=0.05):
 @pytest.mark.parametrize(("successes", "n"), [(0, 10), (10, 10), (31, 40), (0, 900), (880, 900)])
 def test_the_mixture_is_that_of_40_digit_arithmetic(successes, n, p):
     spread = 2 * math.log(1 / 0.1)
-    priors = [(0.65, 1000 / (spread + math.log1p(spread)) - 1), (0.1, 6), (0.25, 0.05)]
+    priors = [(0.6, 1000 / (spread + math.log1p(spread)) - 1), (0.1, 6), (0.25, 0.05)]
     with mpmath.workdps(40):
         q, total = 1 - mpmath.mpf(p), 0
         for weight, size in priors:
             a, b = size * (1 - q), size * q
             after = mpmath.betainc(b + n - successes, a + successes, 0, q)
             total += weight * after / mpmath.betainc(b, a, 0, q)
-        exact = mpmath.log(total / (1 - q) ** successes / q ** (n - successes))
+        exact = mpmath.log(0.05 + total / (1 - q) ** successes / q ** (n - successes))
     assert mixture(successes, n, p) == pytest.approx(float(exact), rel=1e-9)
 
 
@@ -46,6 +52,13 @@ def test_the_corners_are_the_pairs_that_the_evidence_allows():
         inside = (grid[:, None, None] >= corners.candidate) & (grid[:, None] <= corners.rival)
         assert (inside.any(axis=2) == (above[:, None] + below < math.log(20))).all()
         assert test.log_evidence(ours, theirs) == pytest.approx((above + below).min())
+
+
+def test_other_priors_replace_the_usual_ones():
+    given = SmallSampleMixture(priors=((0.9, 30), (0.1, INF)))._log_evidence(7, 9, 0.5, 0.05, False)
+    assert np.exp(given) == pytest.approx(0.1 + 0.9 * np.exp(log_mixture_one_sided(7, 9, 0.5, 7.5)))
+    with pytest.raises(ValueError, match="sum to 1"):
+        SmallSampleMixture(priors=((0.9, 30), (0.2, INF)))
 
 
 def test_grouped_counts_only_ever_lower_the_evidence():

@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike
 from qbandits import _checks
 from qbandits.confseq._ab_evidence import least_difference
 from qbandits.confseq._bound import check_level
-from qbandits.confseq._small_samples import SmallSampleMixture
+from qbandits.confseq._small_samples import Priors, SmallSampleMixture
 from qbandits.confseq._values import Floats, Ints
 
 # Evidence is worked out for every count this close to its mean. Further out, counts are grouped in
@@ -81,12 +81,14 @@ class PooledTest:
         rival_level: The level of the rival's.
         alpha: The probability that the corners ever exclude the truth.
         t_opt: The number of samples an arm at which the test is strongest.
+        priors: As for `SmallSampleMixture`.
     """
 
     candidate_level: float
     rival_level: float
     alpha: float
-    t_opt: float
+    t_opt: float = 1000
+    priors: Priors | None = None
 
     def corners(
         self, candidate: Floats, rival: Floats, *, alpha: float | None = None, rows: int = 0
@@ -117,7 +119,7 @@ class PooledTest:
         return float((above + below[np.searchsorted(most_below, counts)]).min())
 
     def _steps(self, n: int, p: float) -> tuple[Ints, Floats]:
-        return _evidence_steps(n, p, self.alpha, self.t_opt)
+        return _evidence_steps(SmallSampleMixture(self.t_opt, self.priors), n, p, self.alpha)
 
 
 def shortfall(
@@ -145,7 +147,7 @@ def shortfall(
         t_opt: The number of samples an arm at which the result is tightest.
 
     >>> shortfall(range(1000), [range(10, 1010), range(-500, 500)], 0.5, alpha=0.05)
-    88.0
+    89.0
     """
     level = check_level("quantile", quantile)
     sign, level = (-1, 1 - level) if minimize else (1, level)
@@ -160,14 +162,15 @@ def order_statistics(ordered: Floats, ranks: Ints, n: int) -> Floats:
 
     If ``n`` is more than the number of samples, each sample stands for several.
     """
-    values = np.where(ranks < 1, -math.inf, math.inf)
-    inside = (ranks >= 1) & (ranks <= n)
-    if inside.any():
-        values[inside] = ordered[(ranks[inside] * len(ordered) - 1) // n]
+    if not len(ordered):
+        return np.where(ranks < 1, -math.inf, math.inf)
+    places = ranks - 1 if n == len(ordered) else (ranks * len(ordered) - 1) // n
+    values = ordered.take(places, mode="clip")
+    values[ranks < 1], values[ranks > n] = -math.inf, math.inf
     return values
 
 
-@functools.lru_cache(maxsize=512)
+@functools.lru_cache(maxsize=4096)
 def _corner_ranks(
     test: PooledTest, n_candidate: int, n_rival: int, alpha: float
 ) -> tuple[Ints, Ints]:
@@ -183,8 +186,10 @@ def _corner_ranks(
     return n_candidate - most_above[corner], most_below[last[corner]] + 1
 
 
-@functools.lru_cache(maxsize=512)
-def _evidence_steps(n: int, p: float, alpha: float, t_opt: float) -> tuple[Ints, Floats]:
+@functools.lru_cache(maxsize=1024)
+def _evidence_steps(
+    mixture: SmallSampleMixture, n: int, p: float, alpha: float
+) -> tuple[Ints, Floats]:
     """Return the log evidence of n trials against "the success probability is at most p".
 
     It comes as a rising step function, which never exceeds the mixture itself: the highest number
@@ -195,6 +200,6 @@ def _evidence_steps(n: int, p: float, alpha: float, t_opt: float) -> tuple[Ints,
     distances = np.concatenate((np.arange(_EXACT_COUNTS), far)).astype(np.int64)
     mean = round(n * p)
     lowest = np.unique(np.concatenate(([0], mean - distances, mean + distances)).clip(0, n))
-    evidence = SmallSampleMixture(t_opt)._log_evidence(lowest, n, p, alpha, two_sided=False)
+    evidence = mixture._log_evidence(lowest, n, p, alpha, two_sided=False)
     # The mixture rises with the count, and the running maximum keeps that true despite rounding.
     return np.append(lowest[1:] - 1, n), np.maximum.accumulate(evidence)
