@@ -1,6 +1,7 @@
 """Read users' tables as people save them, and never guess silently."""
 
 from qbandits.tables._encoding import decode
+from qbandits.tables._encoding import marked_encoding as marked_encoding
 from qbandits.tables._grid import tidy_name as tidy_name
 from qbandits.tables._memory import is_frame as is_frame
 from qbandits.tables._memory import table_of as table_of
