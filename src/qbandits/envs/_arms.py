@@ -1,7 +1,6 @@
 """From what users write to arms: a distribution, a simulator, or a live measurement."""
 
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -31,12 +30,7 @@ class Live:
 
     def next(self) -> float:
         """Measure once."""
-        value = self.measure()
-        if isinstance(value, str | bytes) or np.ndim(value) or not hasattr(value, "__float__"):
-            raise TypeError(f"arm {self.name!r} must return one number, not {value!r}")
-        if math.isnan(value):
-            raise ValueError(f"arm {self.name!r} returned NaN; return inf for a time-out")
-        return float(value)
+        return _checks.sample(self.name, self.measure())
 
     def describe(self) -> str:
         """Return a short text for the results folder."""

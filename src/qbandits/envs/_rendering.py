@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits._text import printable, table
+from qbandits.confseq import sample_quantile
 from qbandits.goal import Goal
 
 _MOST_LABELS = 24
@@ -15,7 +16,7 @@ def text(names: Sequence[str], history: Sequence[Sequence[float]], goal: Goal) -
     """Return a table with a row for each arm."""
     rows = [["action", "arm", "pulls", f"{goal.quantile:g} quantile"]]
     for action, (name, samples) in enumerate(zip(names, history, strict=True)):
-        estimate = f"{_estimate(samples, goal):.6g}" if samples else "-"
+        estimate = f"{sample_quantile(samples, goal.quantile):.6g}" if samples else "-"
         rows.append([str(action), printable(name), f"{len(samples):,}", estimate])
     return f"{_title(history, goal)}\n{table(rows, '><>>')}\n"
 
@@ -34,7 +35,7 @@ def image(
     figure.subplots_adjust(left=0.2, right=0.96, bottom=0.13, top=0.9, wspace=0.1)
     figure.suptitle(_title(history, goal))
     actions = np.arange(len(names))
-    estimates.plot([_estimate(s, goal) if s else np.nan for s in history], actions, "o")
+    estimates.plot([sample_quantile(s, goal.quantile) for s in history], actions, "o")
     estimates.set(xlabel=f"sample {goal.quantile:g} quantile", ylim=(len(names) - 0.5, -0.5))
     if len(names) <= _MOST_LABELS:
         estimates.set_yticks(actions, [printable(name)[:14] for name in names], parse_math=False)
@@ -43,10 +44,6 @@ def image(
     pulls.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
-
-
-def _estimate(samples: Sequence[float], goal: Goal) -> float:
-    return float(np.quantile(samples, goal.quantile, method="inverted_cdf"))
 
 
 def _title(history: Sequence[Sequence[float]], goal: Goal) -> str:

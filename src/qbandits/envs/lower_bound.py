@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
-from qbandits.envs._distributions import Distribution, Floats
+from qbandits.envs._distributions import LEVEL_ROUNDING, Distribution, Floats
 from qbandits.envs.truth import Truth
 
 __all__ = ["LowerBound", "lower_bound"]
@@ -15,7 +15,6 @@ __all__ = ["LowerBound", "lower_bound"]
 # Thresholds lie at quantile levels this far from lo or hi, as shares of the room there is.
 # Leaving a threshold out can only lower the bound, so the grid costs accuracy and not validity.
 _OFFSETS = np.concatenate([[0.0], np.geomspace(1e-5, 1 - 1e-9, 255)])
-_LEVEL_ROUNDING = 1e-12
 _MOST_PAIRS = 500
 
 
@@ -72,16 +71,16 @@ def _costs(truth: Truth, winner: int) -> Floats:
     rivals = Counter(arms[:winner] + arms[winner + 1 :])
     copies = np.array(list(rivals.values()))
     own, theirs = _rates(arms[winner], list(rivals), truth.goal.lo, truth.goal.hi)
-    alone = theirs == 0  # here the winner's pulls must do all the work
+    alone = theirs == 0  # at these thresholds only the winner's pulls tell anything
     if np.any(alone & (own == 0)):
         return np.full(len(arms), math.inf)
     least = float(np.max(1 / own[alone], initial=0.0))
-    worth = np.divide(1, theirs, out=np.zeros_like(theirs), where=~alone)
-    saving, rows = own * worth, np.arange(len(rivals))
+    unaided = np.divide(1, theirs, out=np.zeros_like(theirs), where=~alone)  # a rival's pulls
+    saving, rows = own * unaided, np.arange(len(rivals))
 
     def needs(pulls: float) -> tuple[Floats, float]:
         """Each rival's pulls given the winner's, and how many one more of those would save."""
-        each = worth - pulls * saving
+        each = unaided - pulls * saving
         hardest = rows, each.argmax(axis=1)
         return np.maximum(each[hardest], 0), float(copies @ (saving[hardest] * (each[hardest] > 0)))
 
@@ -117,4 +116,4 @@ def _divergence(p: Floats, level: float) -> Floats:
     """Return ``kl(p, level)`` where p is above the level, and 0 elsewhere."""
     kl = rel_entr(p, level) + rel_entr(1 - p, 1 - level)
     floor = 2 * (p - level) ** 2  # Pinsker's, for where the two terms cancel to rounding error
-    return np.where(p > level + _LEVEL_ROUNDING, np.maximum(kl, floor), 0.0)
+    return np.where(p > level + LEVEL_ROUNDING, np.maximum(kl, floor), 0.0)

@@ -10,19 +10,18 @@ from scipy import stats
 from qbandits import _checks
 from qbandits.envs._arms import MAX_ARMS
 from qbandits.envs.bandit import QuantileBanditEnv
-from qbandits.goal import Goal
+from qbandits.goal import GOAL_FIELDS, Goal
 
 __all__ = ["Bernoulli", "Cauchy", "FlightDelays", "NormalSpread", "Uniform"]
 
-_GOAL_OPTIONS = ("quantile", "epsilon", "delta", "slack", "minimize")
 _ENV_OPTIONS = ("max_pulls", "shuffle", "reward", "pull_cost", "payoff", "render_mode")
 
 
 def _split(options: dict[str, Any], *own: str) -> tuple[Goal, dict[str, Any]]:
     """Part a scenario's keyword arguments into its goal and the environment's own."""
     for key in options:
-        _checks.choice("option", key, (*_GOAL_OPTIONS, *own, *_ENV_OPTIONS))
-    goal = Goal(**{key: options.pop(key) for key in _GOAL_OPTIONS if key in options})
+        _checks.choice("option", key, (*GOAL_FIELDS, *own, *_ENV_OPTIONS))
+    goal = Goal(**{key: options.pop(key) for key in GOAL_FIELDS if key in options})
     return goal, {"shuffle": True, **options}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.confseq import BetaBinomial, EmpiricalDistribution, RankTable
+from qbandits.confseq import BetaBinomial, EmpiricalDistribution, RankTable, sample_rank
 from qbandits.envs._arms import MAX_ARMS
 from qbandits.envs.bandit import QuantileBanditEnv
 from qbandits.goal import Goal
@@ -72,7 +72,7 @@ class RankFeatures:
         self._counts += sample < self._values
         self._counts += sample <= self._values
         self._pulls[arm] = n = len(own)
-        middle = max(int(np.ceil(n * self._quantile - 1e-9)), 1)  # 100 * 0.07 is just above 7
+        middle = sample_rank(n, self._quantile)
         ranks = self._lower.upto(n).item(n), middle, self._upper.upto(n).item(n)
         self._values[arm] = values = [own.order_statistic(rank) for rank in ranks]
         self._counts[arm] = [pool.count_below(x) + pool.count_at_most(x) for x in values]
