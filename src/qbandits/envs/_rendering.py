@@ -1,15 +1,16 @@
 """An episode so far, as text or as an image."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits._text import printable, table
-from qbandits.confseq import sample_quantile
+from qbandits.confseq import BetaBinomial, RankTable, sample_quantile, sample_rank
 from qbandits.goal import Goal
 
-_MOST_LABELS = 24
+_SIDES: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
 
 
 def text(names: Sequence[str], history: Sequence[Sequence[float]], goal: Goal) -> str:
@@ -24,26 +25,21 @@ def text(names: Sequence[str], history: Sequence[Sequence[float]], goal: Goal) -
 def image(
     names: Sequence[str], history: Sequence[Sequence[float]], goal: Goal
 ) -> NDArray[np.uint8]:
-    """Return a 640 by 400 picture of each arm's sample quantile and pulls."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+    """Return a 640 by 400 picture of each arm's sample quantile, its bounds, and its pulls."""
+    from qbandits.envs._frame import draw_frame
 
-    figure = Figure(figsize=(6.4, 4), dpi=100)
-    canvas = FigureCanvasAgg(figure)
-    estimates, pulls = figure.subplots(1, 2, sharey=True)
-    figure.subplots_adjust(left=0.2, right=0.96, bottom=0.13, top=0.9, wspace=0.1)
-    figure.suptitle(_title(history, goal))
-    actions = np.arange(len(names))
-    estimates.plot([sample_quantile(s, goal.quantile) for s in history], actions, "o")
-    estimates.set(xlabel=f"sample {goal.quantile:g} quantile", ylim=(len(names) - 0.5, -0.5))
-    if len(names) <= _MOST_LABELS:
-        estimates.set_yticks(actions, [printable(name)[:14] for name in names], parse_math=False)
-    pulls.barh(actions, [len(samples) for samples in history])
-    pulls.set(xlabel="pulls", xlim=(0, 1.05 * max(1, *map(len, history))))
-    pulls.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+    lower, upper = (
+        RankTable(BetaBinomial(), goal.quantile, goal.delta / len(names), side, two_sided=True)
+        for side in _SIDES
+    )
+    marks = np.empty((len(names), 3))
+    for arm, samples in enumerate(history):
+        n = len(samples)
+        padded = np.concatenate([[-np.inf], np.sort(samples), [np.inf]])  # indexed by rank
+        marks[arm] = padded[[lower.upto(n)[n], sample_rank(n, goal.quantile), upper.upto(n)[n]]]
+    caption = f"{goal.quantile:g} quantile, with bounds at delta {goal.delta:g}"
+    pulls = [len(samples) for samples in history]
+    return draw_frame(_title(history, goal), caption, list(map(printable, names)), marks, pulls)
 
 
 def _title(history: Sequence[Sequence[float]], goal: Goal) -> str:
