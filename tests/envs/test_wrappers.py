@@ -116,3 +116,49 @@ def test_bad_input():
     with pytest.raises(ValueError, match=r"(?i)nan"):
         features.update(0, math.nan)
     assert features.observation().tolist() == [0, -1, 0, 1] * 2
+
+
+def transformed(change):
+    return lambda env: gym.wrappers.TransformObservation(env, change, env.observation_space)
+
+
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        gym.wrappers.NormalizeObservation,
+        transformed(lambda seen: 2 * seen),
+        transformed(lambda seen: np.clip(seen, -1, 1)),
+    ],
+)
+def test_a_rescaled_arm_is_refused(wrapper):
+    with pytest.raises(ValueError, match="has rescaled it"):
+        play(RankObservation(wrapper(gym.make("qbandits/Uniform-v0"))), [0, 1, 2])
+
+
+def test_other_units_and_other_actions_are_not_refused():
+    make = partial(gym.make, "qbandits/Uniform-v0", n_arms=3)
+    plain = play(RankObservation(make()), [0, 1, 2])
+    in_other_units = transformed(lambda seen: seen * [1, 1000])(make())
+    assert np.array_equal(play(RankObservation(in_other_units), np.arange(3)), plain)
+    turned = gym.wrappers.TransformAction(make(), lambda action: (action + 1) % 3, None)
+    assert np.array_equal(play(RankObservation(turned), [2, 0, 1]), plain)
+
+
+class Swapping(gym.Wrapper):
+    def __init__(self, first, *later):
+        super().__init__(first)
+        self.later = iter(later)
+
+    def reset(self, **arguments):
+        self.env = next(self.later)
+        return self.env.reset(**arguments)
+
+
+def test_the_features_follow_an_environment_that_is_swapped_at_reset():
+    make = partial(gym.make, "qbandits/Uniform-v0", n_arms=3)
+    other = {"quantile": 0.3, "minimize": True}
+    env = RankObservation(Swapping(make(), make(**other), make(n_arms=4)))
+    actions = [0, 1, 2] * 20
+    assert np.array_equal(play(env, actions), play(RankObservation(make(**other)), actions))
+    with pytest.raises(ValueError, match="must have 3 arms"):
+        env.reset()

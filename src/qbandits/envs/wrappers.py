@@ -16,6 +16,35 @@ __all__ = ["RankFeatures", "RankObservation"]
 
 Features = NDArray[np.float32]
 
+# The wrappers that `gym.make` adds. They change no action, observation or reward.
+PASSIVE_WRAPPERS = (
+    gym.wrappers.PassiveEnvChecker,
+    gym.wrappers.OrderEnforcing,
+    gym.wrappers.TimeLimit,
+)
+
+
+class FeatureRanks:
+    """Which of an arm's samples, counting from the smallest, stand for it in the features."""
+
+    def __init__(self, n_arms: int, goal: Goal) -> None:
+        goal, bound = goal.maximizing(), BetaBinomial()
+        self.quantile = goal.quantile
+        self._lower = RankTable(bound, goal.hi, goal.delta / n_arms, "lower")
+        self._upper = RankTable(bound, goal.lo, goal.delta / n_arms, "upper")
+
+    def after(self, n: int) -> tuple[int, int, int]:
+        """Return the ranks of the lower bound, the sample quantile and the upper bound."""
+        middle = sample_rank(n, self.quantile)
+        return self._lower.upto(n).item(n), middle, self._upper.upto(n).item(n)
+
+
+def check_typical_pulls(typical_pulls: float) -> float:
+    """Return the pulls at which an arm's first feature is a half."""
+    if _checks.real("typical_pulls", typical_pulls) < 1:
+        raise ValueError(f"typical_pulls must be at least 1, not {typical_pulls:g}")
+    return float(typical_pulls)
+
 
 class RankFeatures:
     """Sums up the samples so far in four numbers for each arm, all between -1 and 1.
@@ -42,14 +71,9 @@ class RankFeatures:
 
     def __init__(self, n_arms: int, goal: Goal, typical_pulls: float = 100) -> None:
         n_arms = _checks.whole("n_arms", n_arms, 2, MAX_ARMS)
-        if _checks.real("typical_pulls", typical_pulls) < 1:
-            raise ValueError(f"typical_pulls must be at least 1, not {typical_pulls:g}")
-        self._typical_pulls = float(typical_pulls)
+        self._typical_pulls = check_typical_pulls(typical_pulls)
         self._sign = -1.0 if goal.minimize else 1.0
-        goal, bound = goal.maximizing(), BetaBinomial()
-        self._quantile = goal.quantile
-        self._lower = RankTable(bound, goal.hi, goal.delta / n_arms, "lower")
-        self._upper = RankTable(bound, goal.lo, goal.delta / n_arms, "upper")
+        self._ranks = FeatureRanks(n_arms, goal)
         self._n_arms = n_arms
         self.reset()
 
@@ -72,9 +96,7 @@ class RankFeatures:
         self._counts += sample < self._values
         self._counts += sample <= self._values
         self._pulls[arm] = n = len(own)
-        middle = sample_rank(n, self._quantile)
-        ranks = self._lower.upto(n).item(n), middle, self._upper.upto(n).item(n)
-        self._values[arm] = values = [own.order_statistic(rank) for rank in ranks]
+        self._values[arm] = values = [own.order_statistic(rank) for rank in self._ranks.after(n)]
         self._counts[arm] = [pool.count_below(x) + pool.count_at_most(x) for x in values]
 
     def observation(self) -> Features:
@@ -84,7 +106,7 @@ class RankFeatures:
         if self._pool:
             # The odds of the rank against those of the quantile, so that p99 has as much room
             # above it as below.
-            rank, q = self._counts / (2 * len(self._pool)), self._quantile
+            rank, q = self._counts / (2 * len(self._pool)), self._ranks.quantile
             above, below = rank * (1 - q), (1 - rank) * q
             features[:, 1:] = (above - below) / (above + below)
             features[self._pulls == 0, 2] = 0
@@ -113,22 +135,30 @@ class RankObservation(
     """
 
     def __init__(self, env: gym.Env[Any, Any], typical_pulls: float = 100) -> None:
-        bandit = getattr(env, "unwrapped", None)
-        if not isinstance(bandit, QuantileBanditEnv) or env.observation_space.shape != (2,):
-            raise TypeError(
-                "RankObservation wraps one qbandits environment whose observation is still "
-                f"[arm, sample], not {env!r}"
-            )
+        bandit = _bandit_under(env)
         gym.utils.RecordConstructorArgs.__init__(self, typical_pulls=typical_pulls)
         super().__init__(env)
-        self._features = RankFeatures(bandit.n_arms, bandit.goal, typical_pulls)
-        self.observation_space = gym.spaces.Box(-1, 1, (4 * bandit.n_arms,), np.float32)
+        self.typical_pulls = typical_pulls
+        self._n_arms, self._goal = bandit.n_arms, bandit.goal
+        self._features = RankFeatures(self._n_arms, self._goal, typical_pulls)
+        self.observation_space = gym.spaces.Box(-1, 1, (4 * self._n_arms,), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Features, dict[str, Any]]:
         """Start an episode."""
-        _, info = self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
+        if observation[0] != -1:
+            raise _rescaled(-1, observation[0])
+        bandit = _bandit_under(self.env)  # the reset may have swapped it, or changed its goal
+        if bandit.n_arms != self._n_arms:
+            raise ValueError(
+                f"every episode must have {self._n_arms:,} arms, as the observation space has, "
+                f"but this one has {bandit.n_arms:,}"
+            )
+        if bandit.goal != self._goal:
+            self._goal = bandit.goal
+            self._features = RankFeatures(self._n_arms, self._goal, self.typical_pulls)
         self._features.reset()
         return self._features.observation(), info
 
@@ -136,6 +166,37 @@ class RankObservation(
         """Pull an arm, or recommend one."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         arm, sample = observation.tolist()
-        if arm >= 0:
+        if arm != -1:
+            if not self._is_pulled_arm(arm, action):
+                raise _rescaled(action, arm)
             self._features.update(int(arm), sample)
         return self._features.observation(), reward, terminated, truncated, info
+
+    def _is_pulled_arm(self, arm: float, action: Any) -> bool:
+        if isinstance(action, int | np.integer) and arm == action:
+            return True
+        # Any other arm can be right only if some wrapper may have changed the action.
+        env = self.env
+        while isinstance(env, (gym.ObservationWrapper, *PASSIVE_WRAPPERS)):
+            env = env.env
+        if isinstance(env, gym.Wrapper):
+            return arm in range(self._n_arms)
+        return bool(arm == action)
+
+
+def _bandit_under(env: gym.Env[Any, Any]) -> QuantileBanditEnv:
+    bandit = getattr(env, "unwrapped", None)
+    if not isinstance(bandit, QuantileBanditEnv) or env.observation_space.shape != (2,):
+        raise TypeError(
+            "RankObservation wraps one qbandits environment whose observation is still "
+            f"[arm, sample], not {env!r}"
+        )
+    return bandit
+
+
+def _rescaled(expected: object, shown: float) -> ValueError:
+    return ValueError(
+        f"the observation [arm, sample] shows the arm {shown:g} where {expected} was expected: a "
+        "wrapper such as NormalizeObservation has rescaled it. Take that wrapper off; ranks need "
+        "no scaling"
+    )
