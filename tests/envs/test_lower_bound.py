@@ -6,7 +6,8 @@ from scipy import optimize, stats
 from scipy.special import rel_entr
 
 import qbandits as qb
-from qbandits.envs.lower_bound import lower_bound
+from qbandits.envs.complexity import qlucb_bound
+from qbandits.envs.lower_bound import has_lower_bound, lower_bound
 from qbandits.envs.scenarios import FlightDelays, NormalSpread, Uniform
 
 
@@ -18,10 +19,10 @@ def bound_of(arms, **goal):
     return lower_bound(qb.QuantileBanditEnv(arms, qb.Goal(**goal)).truth)
 
 
-def by_linear_programming(truth, winner, thresholds):
+def by_linear_programming(truth, winner, thresholds, allowed=0):
     """The definition as it stands: the fewest pulls that meet one constraint for each j and x."""
     arms, goal = truth.distributions, truth.goal
-    own = kl(np.minimum(arms[winner].cdf(thresholds), goal.hi), goal.hi)
+    own = kl(np.minimum(arms[winner].cdf(thresholds - allowed), goal.hi), goal.hi)
     blocks = []
     for j in set(range(len(arms))) - {winner}:
         block = np.zeros((len(thresholds), len(arms)))
@@ -97,3 +98,41 @@ def test_constant_equal_arms_cost_a_few_pulls(value, arms_to_test):
 
 def test_a_delta_of_a_half_gives_no_bound():
     assert bound_of([[0], [1]], delta=0.5).pulls == 0
+
+
+@pytest.mark.parametrize(
+    ("arms", "goal", "thresholds"),
+    [
+        ([stats.norm(0.5), stats.norm(), stats.norm(-1, 2)], {"tolerance": 0.2}, (-2, 2)),
+        ([stats.norm(3), stats.norm(2)], {"tolerance": "10%", "epsilon": 0.02}, (1, 5)),
+        ([stats.norm(2), stats.norm(3)], {"tolerance": "10%", "minimize": True}, (-4, -1)),
+        ([stats.poisson(8), stats.poisson(5)], {"tolerance": 1}, (-1, 12)),
+        ([stats.poisson(8), stats.poisson(3)], {"tolerance": "50%"}, (-1, 20)),
+    ],
+)
+def test_a_tolerance_agrees_with_a_linear_programme(arms, goal, thresholds):
+    truth = qb.QuantileBanditEnv(arms, qb.Goal(0.5, **goal)).truth
+    steps = np.arange(-7, 20, 0.5)
+    grid = np.concatenate([np.linspace(*thresholds, 1501), steps, steps - 1e-9])
+    given = goal["tolerance"]
+    allowed = float(given[:-1]) / 100 * np.abs(grid) if isinstance(given, str) else given
+    expected = by_linear_programming(truth, 0, grid, allowed)
+    bound = lower_bound(truth)
+    assert bound.holds
+    assert bound.pulls == pytest.approx(expected.sum(), rel=2e-3)
+
+
+def test_a_tolerance_lets_an_agent_stop_on_equal_arms():
+    # Two equal medians must be told from two that are 0.1 apart, each moving half of that.
+    bound = bound_of([stats.norm(), stats.norm()], quantile=0.5, tolerance=0.1)
+    rate = kl(stats.norm.cdf(0.05), 0.5)
+    assert bound.pulls == pytest.approx(kl(0.05, 0.95) / rate, rel=5e-3)
+
+
+@pytest.mark.parametrize("goal", [{"top": 2}, {"budget": 100}])
+def test_there_are_no_reference_figures_for_several_arms_or_a_budget(goal):
+    truth = Uniform(**goal).truth
+    assert not has_lower_bound(truth.goal)
+    assert qlucb_bound(truth) == math.inf
+    with pytest.raises(ValueError, match="not for a budget or top"):
+        lower_bound(truth)

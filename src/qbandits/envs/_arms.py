@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec, registry
 from numpy.typing import NDArray
 
 from qbandits import _checks
@@ -53,12 +54,7 @@ Arm = Distribution | Simulator | Live
 
 def make_arms(arms: Any) -> dict[str, Arm]:
     """Return the arms by name, from a mapping or a list. A list's names are "0", "1", ..."""
-    if hasattr(arms, "items"):
-        named = [(str(name), spec) for name, spec in arms.items()]
-    elif isinstance(arms, Iterable) and not isinstance(arms, str | bytes):
-        named = [(str(index), spec) for index, spec in enumerate(arms)]
-    else:
-        raise TypeError(f"arms must be a list, or a mapping from names, not {arms!r}")
+    named = _named(arms)
     if len(named) < 2:
         raise ValueError(f"there must be at least 2 arms to choose from, not {len(named)}")
     _checks.whole("the number of arms", len(named), 2, MAX_ARMS)
@@ -85,6 +81,25 @@ def make_arms(arms: Any) -> dict[str, Arm]:
     return made
 
 
+def warn_of_copied_live_arms(spec: EnvSpec | None, arms: Iterable[Arm]) -> None:
+    """Warn if ``gym.make`` has copied a registered live arm, as it does all but plain functions."""
+    live = {arm.name: arm.measure for arm in arms if isinstance(arm, Live)}
+    if not live or spec is None or spec.id not in registry:
+        return
+    registered = registry[spec.id].kwargs.get("arms", ())
+    if not isinstance(registered, Mapping | list | tuple):
+        return
+    for name, original in _named(registered):
+        used = live.get(name, original)
+        if used is not original and type(used) is type(original) and not inspect.isfunction(used):
+            warnings.warn(
+                f"gym.make has copied the live arm {name!r} of {spec.id}. If it holds a random "
+                "generator, every environment will repeat the same samples: register a plain "
+                "function, or for a simulation use qb.Simulator",
+                stacklevel=2,
+            )
+
+
 def make_distribution(spec: Any) -> Distribution:
     """Return the distribution for a SciPy object, a sequence of values, or a dict."""
     if isinstance(spec, Distribution):
@@ -94,6 +109,14 @@ def make_distribution(spec: Any) -> Distribution:
     if is_scipy(spec):
         return from_object(spec)
     return _weighted({"values": spec})
+
+
+def _named(arms: Any) -> list[tuple[str, Any]]:
+    if hasattr(arms, "items"):
+        return [(str(name), spec) for name, spec in arms.items()]
+    if isinstance(arms, Iterable) and not isinstance(arms, str | bytes):
+        return [(str(index), spec) for index, spec in enumerate(arms)]
+    raise TypeError(f"arms must be a list, or a mapping from names, not {arms!r}")
 
 
 def _without_arguments(measure: Callable[..., Any]) -> Callable[[], Any]:

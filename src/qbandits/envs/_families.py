@@ -85,7 +85,7 @@ class Standard(Continuous):
     name: str
     shapes: tuple[float, ...]
     splittable = True
-    first_block = 64
+    first_block = 32
 
     def sample(self, rng: Generator, size: int) -> Floats:
         return FAMILIES[self.name].draw(rng, size, *self.shapes)
@@ -107,15 +107,17 @@ class LocationScale(Continuous):
 
     def __init__(self, base: Distribution, loc: float, scale: float) -> None:
         self._base, self._loc, self._scale = base, loc, scale
+        # NumPy would convert a float anew for each block, which takes longer than the product.
+        self._factor, self._offset = np.array(scale), np.array(loc)
         self.name = getattr(base, "name", "shifted")
         self.splittable, self.first_block = base.splittable, base.first_block
 
     def sample(self, rng: Generator, size: int) -> Floats:
         samples = self._base.sample(rng, size)
         if self._scale != 1:
-            samples *= self._scale
+            samples *= self._factor
         if self._loc != 0:
-            samples += self._loc
+            samples += self._offset
         return samples
 
     def cdf(self, x: ArrayLike) -> Floats:

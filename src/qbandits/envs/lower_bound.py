@@ -5,12 +5,14 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import rel_entr
 
-from qbandits.envs._distributions import LEVEL_ROUNDING, Distribution, Floats
+from qbandits.envs._distributions import LEVEL_ROUNDING, Distribution, Floats, as_floats
 from qbandits.envs.truth import Truth
+from qbandits.goal import Goal
 
-__all__ = ["LowerBound", "lower_bound"]
+__all__ = ["LowerBound", "has_lower_bound", "lower_bound"]
 
 # Thresholds lie at quantile levels this far from lo or hi, as shares of the room there is.
 # Leaving a threshold out can only lower the bound, so the grid costs accuracy and not validity.
@@ -36,25 +38,44 @@ class LowerBound:
     holds: bool
 
 
+def has_lower_bound(goal: Goal) -> bool:
+    """Return whether `lower_bound` serves this goal: one arm is wanted, and there is no budget."""
+    return goal.top == 1 and goal.budget is None
+
+
 def lower_bound(truth: Truth) -> LowerBound:
     """Return ``kl(delta, 1 - delta) / R``, and the allocation ``w`` that attains ``R``::
 
-        R = max over w of min over j and x of  w_k kl(F_k(x), hi) + w_j kl(F_j(x), lo)
+        R = max over w of min over j and x of  w_k kl(F_k(h(x)), hi) + w_j kl(F_j(x), lo)
 
-    Arm k is the correct one, or the cheapest of them. The first term counts where
-    ``F_k(x) < hi``, and the second where ``F_j(x) > lo``.
+    Arm k is the correct one, or the cheapest of them, and ``h(x)`` is x less the tolerance. The
+    first term counts where ``F_k(h(x)) < hi``, and the second where ``F_j(x) > lo``.
+
+    Raises:
+        ValueError: If the goal has a budget, or ``top`` above 1. See `has_lower_bound`.
 
     >>> from qbandits.envs.scenarios import Uniform
     >>> bound = lower_bound(Uniform(quantile=0.5, slack="upper").truth)
     >>> round(bound.pulls, -1), round(bound.allocation[0], 2), bound.holds
     (3760.0, 0.25, True)
     """
+    if not has_lower_bound(truth.goal):
+        raise ValueError(
+            "the lower bound is for finding one arm with a guarantee, not for a budget or top > 1"
+        )
     arms, delta = truth.distributions, truth.goal.delta
     costs = min((_costs(truth, winner) for winner in _contenders(truth)), key=np.sum)
     total, holds = float(costs.sum()), sum(truth.correct) == 1
     shares = costs / total if total < math.inf else np.full(len(arms), 1 / len(arms))
     pulls = total * (1 - 2 * delta) * math.log((1 - delta) / delta) if delta < 0.5 else 0.0
     return LowerBound(pulls, tuple(shares.tolist()), holds)
+
+
+def best_within_reach(value: ArrayLike, goal: Goal) -> Floats:
+    """Return the largest best quantile for which this value is within the goal's tolerance."""
+    shrink, stretch, shift = goal.margin
+    raised = as_floats(value) + shift
+    return raised / np.where(raised > 0, shrink, stretch)
 
 
 def _contenders(truth: Truth) -> list[int]:
@@ -70,7 +91,7 @@ def _costs(truth: Truth, winner: int) -> Floats:
     arms = truth.distributions
     rivals = Counter(arms[:winner] + arms[winner + 1 :])
     copies = np.array(list(rivals.values()))
-    own, theirs = _rates(arms[winner], list(rivals), truth.goal.lo, truth.goal.hi)
+    own, theirs = _rates(arms[winner], list(rivals), truth.goal)
     alone = theirs == 0  # at these thresholds only the winner's pulls tell anything
     if np.any(alone & (own == 0)):
         return np.full(len(arms), math.inf)
@@ -95,19 +116,20 @@ def _costs(truth: Truth, winner: int) -> Floats:
     return np.array([high if k == winner else cost[arm] for k, arm in enumerate(arms)])
 
 
-def _rates(
-    winner: Distribution, rivals: list[Distribution], lo: float, hi: float
-) -> tuple[Floats, Floats]:
+def _rates(winner: Distribution, rivals: list[Distribution], goal: Goal) -> tuple[Floats, Floats]:
     """The nats that a pull of the winner and of a rival yields: a row a rival, a column an x."""
+    lo, hi, margin = goal.lo, goal.hi, goal.margin
     # Between steps the least favourable x is at a step of the winner or just below a rival's.
     at = winner.quantile(hi * (1 - _OFFSETS))
     at = at[at < math.inf]
     below = np.array([rival.quantile(lo + (1 - lo) * _OFFSETS) for rival in rivals])
     below = np.maximum(below, -1e300)  # no x lies below minus infinity
     with np.errstate(over="ignore"):
-        own = np.hstack([np.tile(winner.cdf(at), (len(rivals), 1)), winner.cdf_below(below)])
+        own_at = np.tile(winner.cdf(at), (len(rivals), 1))
+        own = np.hstack([own_at, winner.cdf_below(margin.bar(below))])
+        reach = best_within_reach(at, goal)
         theirs = np.array(
-            [np.append(d.cdf(at), d.cdf_below(x)) for d, x in zip(rivals, below, strict=True)]
+            [np.append(d.cdf(reach), d.cdf_below(x)) for d, x in zip(rivals, below, strict=True)]
         )
     return _divergence(1 - own, 1 - hi), _divergence(theirs, lo)
 

@@ -1,4 +1,7 @@
-"""The environments behind the registered ids. In each, the odd arm is listed first."""
+"""The environments behind the registered ids. In each, the odd arm is listed first.
+
+With ``top=m`` there are m odd arms.
+"""
 
 import csv
 from abc import ABC, abstractmethod
@@ -9,10 +12,12 @@ from scipy import stats
 
 from qbandits import _checks
 from qbandits.envs._arms import MAX_ARMS
+from qbandits.envs._random_arms import RandomArms
 from qbandits.envs.bandit import QuantileBanditEnv
+from qbandits.envs.lower_bound import best_within_reach
 from qbandits.goal import GOAL_FIELDS, Goal
 
-__all__ = ["Bernoulli", "Cauchy", "FlightDelays", "NormalSpread", "Uniform"]
+__all__ = ["Bernoulli", "Cauchy", "FlightDelays", "NormalSpread", "RandomNormal", "Uniform"]
 
 _ENV_OPTIONS = ("max_pulls", "shuffle", "reward", "pull_cost", "payoff", "render_mode")
 
@@ -25,8 +30,15 @@ def _split(options: dict[str, Any], *own: str) -> tuple[Goal, dict[str, Any]]:
     return goal, {"shuffle": True, **options}
 
 
-def _line_up(odd: object, other: object, n_arms: int) -> list[object]:
-    return [odd] + [other] * (_checks.whole("n_arms", n_arms, 2, MAX_ARMS) - 1)
+def _line_up(odd: object, other: object, n_arms: int, goal: Goal) -> list[object]:
+    n_arms = _checks.whole("n_arms", n_arms, 2, MAX_ARMS)
+    goal.check_arms(n_arms)
+    return [odd] * goal.top + [other] * (n_arms - goal.top)
+
+
+def _shift_for_tolerance(quantile_at_hi: float, goal: Goal) -> float:
+    """Return the further lead that the tolerance needs, where larger samples are better."""
+    return float(best_within_reach(quantile_at_hi, goal)) - quantile_at_hi
 
 
 class _Shifted(QuantileBanditEnv, ABC):
@@ -37,15 +49,16 @@ class _Shifted(QuantileBanditEnv, ABC):
     ) -> None:
         goal, options = _split(options, "n_arms", "gap", "shift")
         if shift is None:
-            if goal.epsilon == 0:
+            if (least := self._least_shift(goal)) == 0:
                 raise ValueError("gap is a multiple of the slack, so epsilon=0 needs a shift")
-            shift = _checks.real("gap", gap) * self._least_shift(goal)
+            shift = _checks.real("gap", gap) * least
         if _checks.real("shift", shift) < 0:
             raise ValueError("gap and shift must not be negative: they make the odd arm better")
         odd, other = self._pair(goal, -shift if goal.minimize else shift)
-        super().__init__(_line_up(odd, other, n_arms), goal, **options)
+        super().__init__(_line_up(odd, other, n_arms, goal), goal, **options)
 
     def _least_shift(self, goal: Goal) -> float:
+        """Return the shift beyond which the other arms are wrong."""
         return goal.hi - goal.lo
 
     @abstractmethod
@@ -54,17 +67,28 @@ class _Shifted(QuantileBanditEnv, ABC):
 
 
 class Uniform(_Shifted):
-    """Uniform arms on [0, 1]; the odd one is shifted by ``gap * (hi - lo)``, or by ``shift``."""
+    """Uniform arms on [0, 1]; the odd one is shifted by ``gap * (hi - lo)``, or by ``shift``.
+
+    A tolerance is added to ``hi - lo``.
+    """
+
+    def _least_shift(self, goal: Goal) -> float:
+        at_hi = -goal.lo if goal.minimize else goal.hi
+        return goal.hi - goal.lo + _shift_for_tolerance(at_hi, goal)
 
     def _pair(self, goal: Goal, shift: float) -> tuple[object, object]:
         return stats.uniform(shift), stats.uniform()
 
 
 class Cauchy(_Shifted):
-    """Standard Cauchy arms; the odd one is shifted by ``gap * (Q(hi) - Q(lo))``, or ``shift``."""
+    """Standard Cauchy arms; the odd one is shifted by ``gap * (Q(hi) - Q(lo))``, or ``shift``.
+
+    A tolerance is added to ``Q(hi) - Q(lo)``.
+    """
 
     def _least_shift(self, goal: Goal) -> float:
-        return float(stats.cauchy.ppf(goal.hi) - stats.cauchy.ppf(goal.lo))
+        low, high = float(stats.cauchy.ppf(goal.lo)), float(stats.cauchy.ppf(goal.hi))
+        return high - low + _shift_for_tolerance(-low if goal.minimize else high, goal)
 
     def _pair(self, goal: Goal, shift: float) -> tuple[object, object]:
         return stats.cauchy(shift), stats.cauchy()
@@ -74,7 +98,8 @@ class Bernoulli(_Shifted):
     """Arms of zeros and ones: the heavily tied case.
 
     The odd arm's share of zeros and the others' lie ``gap * (hi - lo)``, or ``shift``, apart, one
-    on each side of ``(lo + hi) / 2``. So the other arms are wrong just when ``gap > 1``.
+    on each side of ``(lo + hi) / 2``. So the other arms are wrong just when ``gap > 1``. A
+    tolerance changes nothing, unless it is 1 or more and so makes every arm correct.
     """
 
     def _pair(self, goal: Goal, shift: float) -> tuple[object, object]:
@@ -91,7 +116,19 @@ class NormalSpread(QuantileBanditEnv):
 
     def __init__(self, *, n_arms: int = 10, **options: Any) -> None:
         goal, options = _split(options, "n_arms")
-        super().__init__(_line_up(stats.norm(scale=2), stats.norm(), n_arms), goal, **options)
+        super().__init__(_line_up(stats.norm(scale=2), stats.norm(), n_arms, goal), goal, **options)
+
+
+class RandomNormal(QuantileBanditEnv):
+    """Normal arms, drawn anew at each reset: means uniform on [0, 1], spreads on [0.5, 1.5].
+
+    The spreads differ, so away from the median the best mean is often not the best quantile.
+    """
+
+    def __init__(self, *, n_arms: int = 10, **options: Any) -> None:
+        goal, options = _split(options, "n_arms")
+        arms = RandomArms(stats.norm(), n_arms, loc=stats.uniform(), scale=stats.uniform(0.5))
+        super().__init__(arms, goal, **options)
 
 
 class FlightDelays(QuantileBanditEnv):
