@@ -1,6 +1,10 @@
+import pickle
+
+import cloudpickle
 import pytest
 
 import qbandits as qb
+from qbandits.agents import at_revision, fingerprint, matches, parse_revision, spec_of
 
 SOURCE = """
 from dataclasses import dataclass
@@ -69,3 +73,58 @@ def test_an_edited_file_is_read_again(folder):
 def test_bad_specs(folder, spec, message):
     with pytest.raises(ValueError, match=message):
         qb.make_agent(spec)
+
+
+BOUND = """
+import numpy as np
+class Bound:
+    def radius(self, n, p, alpha, two_sided=False):
+        return {} / np.sqrt(n)
+class Needy(Bound):
+    def __init__(self, scale): pass
+"""
+
+
+def test_a_bound_from_a_file_is_used_and_fingerprinted(folder):
+    env, seen = qb.QuantileBanditEnv([[0], [1]], qb.Goal(0.5, 0)), {}
+    for scale in 2, 4:
+        (folder / "mine.py").write_text(BOUND.format(scale))
+        agent = pickle.loads(cloudpickle.dumps(qb.make_agent("qlucb:bound=mine.py:Bound")))
+        seen[fingerprint(agent)] = qb.run(agent, env, 0).pulls
+    assert list(seen.values()) == [2 * 17, 2 * 65]  # the first n with scale / sqrt(n) below 1 / 2
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("qlucb:bound=mine.py", "name the class too"),
+        ("qlucb:bound=mine.py:Bund", "Did you mean 'Bound'"),
+        ("qlucb:bound=mine.py:np", "needs a method radius"),
+        ("qlucb:bound=mine.py:Needy", "without arguments"),
+        ("qlucb:bound=nowhere.py:Bound", "unknown bound: there is no file nowhere.py"),
+        ("qlcub:bound=mine.py:Bound", "unknown agent 'qlcub'"),
+        ("qlucb@7", "no revision 7 of qlucb"),
+        ("qlucb@new", "a revision is a whole number"),
+    ],
+)
+def test_bad_bounds_and_revisions(folder, spec, message):
+    (folder / "mine.py").write_text(BOUND.format(2))
+    with pytest.raises(ValueError, match=message):
+        qb.make_agent(spec)
+
+
+def test_a_fingerprint_tells_the_revision_and_a_bounds_settings():
+    class Scaled:
+        def __init__(self, scale):
+            self.scale = scale
+
+        def radius(self, n, p, alpha, two_sided=False):
+            return self.scale
+
+    one, two = (fingerprint(qb.QLUCB(Scaled(scale))) for scale in (1, 2))
+    assert (matches(one, one), matches(one, two)) == (True, False)
+    assert matches(spec_of(qb.QLUCB(Scaled(1))), one)  # as the first release stored it
+    for revision in range(1, qb.TopTwo.revision + 1):
+        agent = at_revision(qb.TopTwo(), revision)
+        assert type(agent) is type(qb.make_agent(f"top-two@{revision}"))
+        assert (spec_of(agent), parse_revision(fingerprint(agent))) == ("top-two", revision)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qbandits as qb
+from qbandits.agents import BUDGET_AGENTS, Played
 
 
 class Median(qb.Agent):
@@ -88,3 +89,52 @@ def test_a_sound_agent_passes_untouched(goal):
 def test_each_fault_is_named(kind, message):
     with pytest.raises(qb.AgentError, match=message):
         qb.check_agent(kind())
+
+
+class Quick(Median):
+    def fast_path(self, streams, max_pulls):
+        if max_pulls <= 101 * len(streams):
+            return None
+        medians = [np.median(stream.take(self.read)) for stream in streams]
+        return Played(qb.Recommend(int(np.argmax(medians))), [self.counted] * len(streams))
+
+
+def quick(read=101, counted=101):
+    agent = Quick()
+    agent.read, agent.counted = read, counted
+    return agent
+
+
+def test_a_fast_path_is_held_to_the_stepped_one():
+    qb.check_agent(quick())
+    for broken in quick(read=3), quick(counted=100):
+        with pytest.raises(qb.AgentError, match=r"its fast path.*but step by step"):
+            qb.check_agent(broken)
+    with pytest.raises(qb.AgentError, match="count each arm's pulls in integers"):
+        qb.check_agent(quick(counted=0.5))
+
+
+def test_exposing_must_change_nothing():
+    class Meddling(Median):
+        def expose(self):
+            self.medians[:] = [-median for median in self.medians]
+            return {}
+
+    with pytest.raises(qb.AgentError, match=r"expose\(\) must change nothing"):
+        qb.check_agent(Meddling())
+
+
+def test_the_newer_goals():
+    qb.check_agent("qlucb", goal=qb.Goal(0.5, 0.1, top=2, minimize=True))
+    qb.check_agent(Median(), goal=qb.Goal(0.5, budget=505))
+    with pytest.raises(qb.AgentError, match="more than its budget of 504 pulls"):
+        qb.check_agent(Median(), goal=qb.Goal(0.5, budget=504))
+    with pytest.raises(qb.AgentError, match="top=2, so it must Select exactly"):
+        qb.check_agent(Median(), goal=qb.Goal(0.5, top=2))
+    with pytest.raises(qb.AgentError, match="the agent qpac cannot serve this goal"):
+        qb.check_agent("qpac", goal=qb.Goal(0.5, top=2))
+
+
+@pytest.mark.parametrize("spec", BUDGET_AGENTS)
+def test_an_agent_that_needs_a_budget_is_given_one(spec):
+    qb.check_agent(spec)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qbandits as qb
-from qbandits.engine._driver import Driver
+from qbandits.agents import BUDGET_AGENTS, BUILT_IN_AGENTS, Agent
+from qbandits.engine import Driver
 
 
 class OwnBound:
@@ -37,12 +40,12 @@ COMPILED = st.one_of(
     st.builds(qb.QLUCB, BOUNDS, st.sampled_from(["all", "first"])),
     st.builds(qb.QPAC, BOUNDS, st.sampled_from(["safe", "published"])),
 )
-BATCHED = st.sampled_from(["doubled-max-q", "top-two"])
+OTHERS = st.sampled_from([*BUILT_IN_AGENTS, "top-two@1"])
 
 
 @settings(max_examples=250)
 @given(
-    agent=COMPILED | BATCHED,
+    agent=COMPILED | OTHERS,
     arms=st.lists(ARMS, min_size=2, max_size=7),
     goal=st.builds(
         qb.Goal,
@@ -51,6 +54,7 @@ BATCHED = st.sampled_from(["doubled-max-q", "top-two"])
         delta=st.sampled_from([0.05, 0.5]),
         slack=st.sampled_from(["both", "upper"]),
         minimize=st.booleans(),
+        tolerance=st.sampled_from([None, None, 0.3, "20%"]),
     ),
     max_pulls=st.sampled_from([6000, 6000, 6001, 1537, 300, 9, 3, 2, 1]),
     shuffle=st.booleans(),
@@ -61,6 +65,37 @@ def test_auto_and_step_agree(agent, arms, goal, max_pulls, shuffle, seed):
     result = qb.run(agent, env, seed)
     assert result == qb.run(agent, env, seed, engine="step")
     assert (result.arm is None) == (result.pulls == max_pulls)
+
+
+@settings(max_examples=150)
+@given(
+    spec=st.sampled_from([*BUILT_IN_AGENTS, *BUDGET_AGENTS]),
+    arms=st.lists(ARMS, min_size=4, max_size=7),
+    goal=st.builds(
+        qb.Goal,
+        quantile=st.sampled_from([0.2, 0.5, 0.85]),
+        epsilon=st.sampled_from([0, 0.1]),
+        minimize=st.booleans(),
+        tolerance=st.sampled_from([0.5, "30%"]),
+        top=st.sampled_from([1, 1, 2, 3]),
+        budget=st.sampled_from([None, 7, 8, 50, 301, 1000]),
+    ),
+    seed=st.integers(0, 2**64),
+)
+def test_every_path_agrees_under_the_newer_goals(spec, arms, goal, seed):
+    if spec in BUDGET_AGENTS:
+        goal = replace(goal, budget=goal.budget or 200)
+    elif spec != "qlucb":
+        goal = replace(goal, top=1)
+    env = qb.QuantileBanditEnv(arms, goal, max_pulls=1500, shuffle=True)
+    result = qb.run(spec, env, seed)
+    batched, stepped = (qb.run(spec, env, seed, path, trace=True) for path in ("auto", "step"))
+    assert result == batched == stepped
+    assert np.array_equal(batched.trace.arms, stepped.trace.arms)
+    assert np.array_equal(batched.trace.samples, stepped.trace.samples)
+    assert tuple(np.bincount(stepped.trace.arms, minlength=len(arms))) == result.pulls_per_arm
+    if goal.budget:
+        assert (len(result.arms), result.pulls <= goal.budget) == (goal.top, True)
 
 
 @pytest.mark.parametrize("spec", ["qlucb", "qlucb:ties=first", "qpac:bound=stitched-simple"])
@@ -94,10 +129,18 @@ class Preset(qb.QLUCB):
         super().__init__(bound=OwnBound())
 
 
-@pytest.mark.parametrize("agent", ["qlucb", "qpac", "top-two", Preset()])
-def test_the_fast_path_is_taken(agent, monkeypatch):
+def with_a_fast_path():
+    specs = [*BUILT_IN_AGENTS, *BUDGET_AGENTS]
+    offered = [s for s in specs if type(qb.make_agent(s)).fast_path is not Agent.fast_path]
+    return sorted({"qlucb", "qpac", "top-two", "top-two@1", *offered})
+
+
+@pytest.mark.parametrize("agent", [*with_a_fast_path(), Preset()])
+@pytest.mark.parametrize("tolerance", [None, "5%"])
+def test_the_fast_path_is_taken(agent, tolerance, monkeypatch):
     monkeypatch.setattr(Driver, "decide", lambda _: pytest.fail("the agent was asked to act"))
-    assert qb.run(agent, gym.make("qbandits/Uniform-v0"), 0).correct
+    goal = qb.Goal(0.5, tolerance=tolerance, budget=500 if agent in BUDGET_AGENTS else None)
+    assert qb.run(agent, qb.QuantileBanditEnv([stats.norm(), stats.norm(2)], goal), 0).correct
 
 
 def test_wrappers_are_never_bypassed():

@@ -86,7 +86,8 @@ def test_the_command_line():
 
 @pytest.mark.parametrize("spec", released.SPECS)
 def test_seeded_results(spec):
-    assert released.seeded_results(spec) == stored("results.json")[spec]
+    name, colon, options = spec.partition(":")
+    assert released.seeded_results(f"{name}@1{colon}{options}") == stored("results.json")[spec]
 
 
 @pytest.mark.parametrize("agent", ["top-two", "qlucb"])
