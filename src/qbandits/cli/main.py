@@ -21,6 +21,7 @@ _COMMANDS = {
     "best": "find the arm with the best quantile in a file",
     "interval": "bound one column's quantile, from a file or live from standard input",
     "ab": "compare the quantiles of two arms in a file",
+    "init": "write the templates and example files into a folder",
 }
 
 
