@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "The same command continues an interrupted benchmark, or extends a finished one."
     )
     add = parser.add_argument
-    add("suite", metavar="SUITE", help="demo, paper, standard, or a TOML file")
+    add("suite", metavar="SUITE", help="a built-in suite, such as demo, or a TOML file")
     add("--out", metavar="DIR", type=Path, help="the results folder (default: results/SUITE)")
     add("--runs", metavar="N", type=int, help="runs of each agent on each problem")
     add("--seed", metavar="S", type=int, help="replaces the suite's seed")
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SPEC",
         action="append",
         help="replaces the suite's agents; may be repeated. NAME[:key=value,...], where NAME is "
-        "top-two, qlucb, qpac, doubled-max-q, file.py:Class or module:Class",
+        "a built-in agent such as qlucb, file.py:Class or module:Class. key=[a,b] sweeps an option",
     )
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", metavar="N", type=int, help="worker processes (default: all cores)")
@@ -65,8 +65,13 @@ def execute(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print(f"Finished runs are kept in {out}; the same command continues.", file=sys.stderr)
         raise
-    print_summary(results)
-    print(f"\nResults: {out}")
+    try:
+        print_summary(results)
+        print(f"\nResults: {out}", flush=True)
+    except OSError:  # as in `qbandits bench ... | head`, where the report is still wanted
+        if not args.no_report:
+            write_report(out)
+        raise
     if not args.no_report:
         print(f"Report: {write_report(out)}")
     return 0

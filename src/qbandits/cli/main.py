@@ -1,6 +1,8 @@
 """The entry point: picks the command, and turns bad input into a message and status 2."""
 
 import argparse
+import contextlib
+import errno
 import importlib
 import io
 import os
@@ -36,11 +38,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             status: int = args.execute(args)
         sys.stdout.flush()
-    except BrokenPipeError:  # as in `qbandits ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except (ValueError, OSError) as error:
+        if _is_closed_pipe(error):  # as in `qbandits ... | head`
+            _discard_output()
+            return 141
         _say("error", error)
+        return 2
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        _say("error", f"out of memory{detail}; try less data, fewer jobs, or a larger machine")
         return 2
     except KeyboardInterrupt:
         print("qbandits: interrupted", file=sys.stderr)
@@ -48,9 +54,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports a pipe that nobody reads as an invalid argument, with no file's name."""
+    if isinstance(error, BrokenPipeError):
+        return True
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL
+    return is_invalid and getattr(error, "filename", None) is None and error.__cause__ is None
+
+
+def _discard_output() -> None:
+    """Keep Python from complaining at exit about output that it still holds."""
+    with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
 def _say(kind: str, message: object) -> None:
     lines = f"qbandits: {kind}: {message}".split("\n")
-    print(*map(printable, lines), sep="\n", file=sys.stderr)
+    with contextlib.suppress(OSError):  # a note that nobody reads must not end the work
+        print(*map(printable, lines), sep="\n", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
