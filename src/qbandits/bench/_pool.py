@@ -23,6 +23,12 @@ class WorkerDiedError(Exception):
     """The process that had this task ended. The pool goes on with a new one."""
 
 
+def is_worker_death(error: Exception) -> bool:
+    """Whether a task failed because its worker ended, in this pool or on a Dask cluster."""
+    # By name, since Dask is optional.
+    return isinstance(error, WorkerDiedError) or type(error).__name__ == "KilledWorker"
+
+
 class Inline(Executor):
     """Runs each task at once, in this process, where debuggers and profilers can see it."""
 
@@ -86,10 +92,17 @@ class Pool(Executor):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**_ONE_THREAD, **os.environ, "PYTHONPATH": paths},
-                start_new_session=True,  # Ctrl-C is for the parent to handle
+                **_deaf_to_ctrl_c(),
             )
             self._processes.append(process)
         return process
+
+
+def _deaf_to_ctrl_c() -> dict[str, Any]:
+    """Return the arguments of `Popen` that leave Ctrl-C for the parent to handle."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 def _ask(process: subprocess.Popen[bytes], call: object) -> Any:
@@ -105,6 +118,10 @@ def _ask(process: subprocess.Popen[bytes], call: object) -> Any:
 
 
 def _reap(process: subprocess.Popen[bytes]) -> int:
-    with contextlib.suppress(BrokenPipeError), process:  # closes its pipes, which ends it
-        pass
+    """Close a worker's pipes, which ends it, and return its exit status."""
+    for pipe in process.stdin, process.stdout:
+        # A pipe that nobody reads gives BrokenPipeError on POSIX, and a plain OSError on Windows.
+        with contextlib.suppress(OSError):
+            if pipe is not None:
+                pipe.close()
     return process.wait()

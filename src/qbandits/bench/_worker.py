@@ -29,7 +29,7 @@ def _main() -> None:
         try:
             pickle.dump(result, sink)
             sink.flush()
-        except BrokenPipeError:
+        except OSError:  # the parent has ended; on Windows that is not a BrokenPipeError
             os._exit(0)
 
 
