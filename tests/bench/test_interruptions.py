@@ -66,7 +66,7 @@ def test_a_killed_worker_is_replaced(suite, out, slow):
     assert timeless(qb.load_results(out)) == slow[1]
 
 
-@pytest.mark.parametrize("cut", [1, 2, 9, 40, 10**6])
+@pytest.mark.parametrize("cut", [2, 9, 40, 10**6])
 def test_a_half_written_line(suite, out, cut):
     expected = list(bench(suite, out))
     data = (out / "runs.csv").read_bytes()

@@ -41,9 +41,9 @@ def test_format_1_can_be_continued(stored):
 
 
 def test_a_newer_format_is_refused(stored):
-    (stored / "experiment.json").write_text(json.dumps({"format_version": 2}))
+    (stored / "experiment.json").write_text(json.dumps({"format_version": 3}))
     for attempt in qb.load_results, lambda folder: bench(folder / "suite.toml", folder):
-        with pytest.raises(ValueError, match=r"format version 2.*upgrade qbandits"):
+        with pytest.raises(ValueError, match=r"format version 3.*upgrade qbandits"):
             attempt(stored)
 
 
@@ -55,7 +55,7 @@ def test_a_newer_format_is_refused(stored):
         ("runs.csv", lambda text: text.replace("decided", "fine", 1), "damaged at line 2"),
         ("runs.csv", lambda text: text.replace("Pair", "Trio", 1), "not in experiment.json"),
         ("runs.csv", lambda text: text + text.splitlines(True)[1], "repeats an earlier run"),
-        ("runs.csv", lambda text: text.replace(",", ";"), "the header must be"),
+        ("runs.csv", lambda text: text.replace("seed", "sead"), "the header must be"),
     ],
 )
 def test_damage_is_named_and_left_alone(stored, name, damage, message):

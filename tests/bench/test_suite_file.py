@@ -67,7 +67,7 @@ def test_an_arm_may_be_called_delta(tmp_path):
         (ENV + "quantile = p95", "line 3.*'quantile = p95'"),
         (ARMS + "quantile = [0.5, 0.9]", r"'quantile' belongs above \[problem.arms\]"),
         (ARMS + "minimize = true", r"'minimize' belongs above \[problem.arms\]"),
-        ("[[problem]]\nfile = ['a.csv', 'b.csv']", "file must be one path"),
+        ("[[problem]]\nfile = ['a.csv', 3]", "file must be a path"),
         ("[[problem]]\nfile = 'absent.csv'", "suite.toml: problem 1: cannot read .*absent.csv"),
         ("run = 3\n" + ENV, "unknown key 'run'. Did you mean 'runs'"),
         ("runs = '3'\n" + ENV, "runs must be a whole number"),

@@ -1,84 +1,107 @@
 """Feeds tasks to an executor, sized so that neither overhead nor an interruption costs much."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, replace
 
-from qbandits.bench._pool import WorkerDiedError
-from qbandits.bench._results import Row
-from qbandits.bench._tasks import Task, play
+from qbandits.bench._pool import WorkerDiedError, is_worker_death
+from qbandits.bench._tasks import Batch, Task, play
 
 _TASK_SECONDS = 0.2
-_MOST_RUNS = 256
+_MOST_RUNS = 1024
 _BYTES_A_SECOND = 50e6  # a cautious guess at the way to a worker
 _DEATHS_TO_FAIL = 2  # one death may be the machine's doing; two are the run's
 
 
 @dataclass
-class _Cell:
-    """The runs of one agent on one problem that are still to be sent, and how many at a time."""
+class _Backlog:
+    """The runs of one agent on one problem that are still to be sent.
+
+    Attributes:
+        batch_size: How many to send at a time.
+        deaths: How many workers have died on these runs.
+        alone: Whether nothing else may be under way beside them.
+    """
 
     task: Task
     runs: deque[int]
-    batch: int = 1
+    batch_size: int = 1
     deaths: int = 0
+    alone: bool = False
 
-    def take(self) -> Task:
-        count = min(self.batch, len(self.runs))
+    def next_task(self) -> Task:
+        count = min(self.batch_size, len(self.runs))
         return replace(self.task, runs=tuple(self.runs.popleft() for _ in range(count)))
 
-    def learn(self, rows: Sequence[Row], unpacking: float) -> None:
-        sending = (len(self.task.pickled_env) + len(self.task.pickled_agent)) / _BYTES_A_SECOND
-        wanted = max(_TASK_SECONDS, 10 * (unpacking + sending))
-        each = max(sum(row.seconds for row in rows) / len(rows), wanted / _MOST_RUNS)
-        self.batch = max(min(int(wanted / each), 8 * len(rows)), 1)
+    def resize(self, batch: Batch) -> None:
+        """Aim at tasks that last `_TASK_SECONDS`, or ten times their overhead if that is longer."""
+        if not isinstance(self.task.env, bytes):
+            return  # a live run cannot be repeated, so each is recorded as soon as it ends
+        sending = (len(self.task.env) + len(self.task.pickled_agent)) / _BYTES_A_SECOND
+        wanted = max(_TASK_SECONDS, 10 * (batch.unpacking_seconds + sending))
+        each = max(batch.playing_seconds / len(batch.rows), wanted / _MOST_RUNS)
+        self.batch_size = max(min(int(wanted / each), 8 * len(batch.rows)), 1)
 
 
 def dispatch(
     tasks: Iterable[Task],
     executor: Executor,
     slots: Callable[[], int],
-    record: Callable[[Sequence[Row]], None],
+    record: Callable[[Batch], None],
 ) -> None:
     """Play every run of the tasks, with ``slots()`` batches under way, and record each batch."""
-    waiting = deque(_Cell(task, deque(task.runs)) for task in tasks if task.runs)
-    under_way: dict[Future[tuple[list[Row], float]], tuple[_Cell, Task]] = {}
+    waiting = deque(_Backlog(task, deque(task.runs)) for task in tasks if task.runs)
+    under_way: dict[Future[Batch], tuple[_Backlog, Task]] = {}
+
+    def may_send(backlog: _Backlog) -> bool:
+        if not under_way:
+            return True
+        oldest, _ = next(iter(under_way.values()))
+        return not (backlog.alone or oldest.alone) and len(under_way) < slots()
+
     try:
         while waiting or under_way:
-            while waiting and len(under_way) < slots():
-                cell = waiting[0]
-                task = cell.take()
-                if not cell.runs:
+            while waiting and may_send(waiting[0]):
+                backlog = waiting[0]
+                task = backlog.next_task()
+                if not backlog.runs:
                     waiting.popleft()
-                under_way[executor.submit(play, task)] = cell, task
+                under_way[executor.submit(play, task)] = backlog, task
             # The time-out lets a cluster that has grown get more work.
             for future in wait(under_way, timeout=1, return_when=FIRST_COMPLETED).done:
-                cell, task = under_way.pop(future)
+                backlog, task = under_way.pop(future)
                 try:
-                    rows, unpacking = future.result()
+                    batch = future.result()
                 except Exception as error:
-                    if not _is_death(error):
+                    if not is_worker_death(error):
                         raise
-                    if cell.deaths + 1 < _DEATHS_TO_FAIL or len(task.runs) > 1:
-                        waiting.extendleft(
-                            _Cell(task, deque([run]), deaths=cell.deaths + 1) for run in task.runs
-                        )
-                    else:
-                        record([task.failure(task.runs[0], f"its worker died: {error}")])
+                    retries = _retries(backlog, task, error)
+                    waiting.extendleft(retries)
+                    if not retries:
+                        record(Batch([task.failure(task.runs[0], f"its worker died: {error}")]))
                 else:
-                    record(rows)
-                    cell.learn(rows, unpacking)
+                    record(batch)
+                    backlog.resize(batch)
+                    if unplayed := task.runs[len(batch.rows) :]:
+                        waiting.appendleft(_Backlog(task, deque(unplayed)))
     except KeyboardInterrupt:
         for future in under_way:
             if future.done() and not future.cancelled() and future.exception() is None:
-                record(future.result()[0])
+                record(future.result())
         raise
     finally:
         for future in under_way:
             future.cancel()
 
 
-def _is_death(error: Exception) -> bool:
-    # By name, since Dask is optional.
-    return isinstance(error, WorkerDiedError) or type(error).__name__ == "KilledWorker"
+def _retries(backlog: _Backlog, task: Task, error: Exception) -> list[_Backlog]:
+    """Return how to try a task again after its worker died, or nothing if its run is to blame."""
+    deaths = backlog.deaths + 1
+    # Dask fails every task that a dying worker held, even those that only waited there. Only a
+    # task that dies alone is known to be the cause.
+    if not (backlog.alone or isinstance(error, WorkerDiedError)):
+        return [_Backlog(task, deque(task.runs), len(task.runs), deaths, alone=True)]
+    if len(task.runs) == 1 and deaths >= _DEATHS_TO_FAIL:
+        return []
+    return [_Backlog(task, deque([run]), 1, deaths, backlog.alone) for run in task.runs]

@@ -1,130 +1,178 @@
-"""The content of ``experiment.json``, and whether a benchmark may continue a stored one."""
+"""The content of ``experiment.json``: making it, and reading it."""
 
+import json
 import math
+import os
 import platform
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
-from qbandits.bench._line_up import Entrant
-from qbandits.bench._results import FORMAT_VERSION
-from qbandits.bench._suite import Problem, Suite
-from qbandits.engine import TRANSPARENT_WRAPPERS, bandit_of
+from qbandits import _checks
+from qbandits.bench._line_up import LabelledAgent
+from qbandits.bench._probe import wrappers_of
+from qbandits.bench._results import ProblemRecord, Results
+from qbandits.bench._shipping import PreparedProblem
+from qbandits.bench._suite import Suite, check_label
+from qbandits.engine import bandit_of, is_plain
 from qbandits.envs import Truth
 from qbandits.envs.complexity import qlucb_bound
-from qbandits.envs.lower_bound import lower_bound
+from qbandits.envs.lower_bound import has_lower_bound, lower_bound
+from qbandits.goal import Goal
 
+EXPERIMENT = "experiment.json"
+NEWEST_FORMAT = 2
+
+_FORMAT_1_GOAL = frozenset(Goal().settings())
 _LIBRARIES = ("qbandits", "numpy", "scipy", "gymnasium", "numba")
 # The reference figures cost the square of the number of distinct arms.
 _MOST_ARMS_FOR_REFERENCES = 1000
 
 
-def describe(suite: Suite, entrants: Sequence[Entrant]) -> dict[str, Any]:
-    """Return the experiment that a new folder records."""
-    problems = [_setting(problem) for problem in suite.problems]
-    for record, problem in zip(problems, suite.problems, strict=True):
-        truth = bandit_of(problem.env).truth
-        record["truth"] = truth and _facts(truth)
+def new_experiment(suite: Suite, problems: Sequence[PreparedProblem]) -> dict[str, Any]:
+    """Return the experiment that a new folder records, as yet without agents."""
+    entries: list[dict[str, Any]] = [
+        describe_problem(problem) | {"truth": _truth_entry(problem)} for problem in problems
+    ]
+    # The oldest format that can hold it, so that older releases can read it too.
+    needs_format_2 = any("random" in e or set(e["goal"]) != _FORMAT_1_GOAL for e in entries)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if needs_format_2 else 1,
         "suite": {
             "name": suite.name,
             "seed": suite.seed,
             "runs": suite.runs,
-            "agents": {entrant.label: entrant.fingerprint for entrant in entrants},
-            "problems": problems,
+            "agents": {},
+            "problems": entries,
         },
-        "versions": _versions(),
+        "versions": library_versions(),
     }
 
 
-def extend(
-    experiment: dict[str, Any], suite: Suite, entrants: Sequence[Entrant], with_runs: set[str]
-) -> None:
-    """Add runs and agents to a stored experiment, or name what makes it a different one."""
-    stored = experiment["suite"]
-    if stored["seed"] != suite.seed:
-        raise ValueError(f"its seed is {stored['seed']}, not {suite.seed}")
-    old = {_key(problem): problem for problem in stored["problems"]}
-    new = {_key(problem): problem for problem in map(_setting, suite.problems)}
-    for key in old | new:
-        if key not in old or key not in new:
-            has = "has" if key in old else "lacks"
-            raise ValueError(f"its suite, {stored['name']!r}, {has} the problem {key}")
-        if difference := _difference(old[key], new[key]):
-            raise ValueError(f"its suite differs in the problem {key}: {difference}")
-    for entrant in entrants:
-        before = stored["agents"].get(entrant.label)
-        if entrant.label in with_runs and before != entrant.fingerprint:
-            raise ValueError(
-                f"its agent {entrant.label!r} was {before}, and is now {entrant.fingerprint} "
-                "(an edited agent can join under a new name)"
-            )
-        stored["agents"][entrant.label] = entrant.fingerprint
-    stored["runs"] = max(stored["runs"], suite.runs)
-
-    for library, now in _versions().items():
-        then = experiment["versions"].get(library)
-        if then != now and library in ("qbandits", "numpy", "scipy"):
-            warnings.warn(
-                f"these results were begun with {library} {then} and go on with {now}; "
-                "a seed may not give the same run in both",
-                stacklevel=2,
-            )
+def record_agents(experiment: dict[str, Any], agents: Sequence[LabelledAgent]) -> None:
+    """Add agents to an experiment."""
+    suite = experiment["suite"]
+    for agent in agents:
+        suite["agents"][agent.label] = agent.fingerprint
+        if agent.sweep is not None:
+            suite.setdefault("agent_sweeps", {})[agent.label] = asdict(agent.sweep)
 
 
-def _setting(problem: Problem) -> dict[str, Any]:
-    """Return all that decides a problem's runs."""
-    bandit, env, wrappers = bandit_of(problem.env), problem.env, []
-    while isinstance(env, gym.Wrapper):
-        if type(env) not in TRANSPARENT_WRAPPERS:
-            wrappers.append(type(env).__name__)
-        env = env.env
-    descriptions = {arm: arm.describe() for arm in set(bandit._arms)}
-    return {
+def record_suite_file(experiment: dict[str, Any], file: Path, folder: Path) -> None:
+    """Note the way from the folder to the suite's file, by which a row can be replayed."""
+    try:
+        way = Path(os.path.relpath(file.parent.resolve(), folder.resolve()), file.name)
+    except ValueError:  # they are on two drives of Windows
+        way = file
+    experiment["suite"]["file"] = way.as_posix()
+
+
+def describe_problem(prepared: PreparedProblem) -> dict[str, Any]:
+    """Return a problem's entry, without its truth. It holds all that decides the problem's runs."""
+    problem, bandit = prepared.problem, bandit_of(prepared.problem.env)
+    entry: dict[str, Any] = {
         "name": problem.name,
-        "goal": asdict(bandit.goal),
+        "goal": bandit.goal.settings(),
         "max_pulls": bandit.max_pulls,
         "shuffle": bandit.shuffle,
-        "wrappers": wrappers,
-        "arms": list(bandit.names),
-        "distributions": [descriptions[arm] for arm in bandit._arms],
+        "wrappers": [type(wrapper).__name__ for wrapper in wrappers_of(problem.env)],
+        "arms": list(prepared.names),
+        "distributions": list(prepared.distributions),
     }
+    if problem.sweep is not None:
+        entry["sweep"] = asdict(problem.sweep)
+    if prepared.is_random:
+        entry["random"] = True
+    has_own_code = not is_plain(problem.env)
+    if has_own_code:
+        entry["parameters"] = prepared.parameters
+    # Where code makes the samples, no description of the arms tells two problems apart.
+    if prepared.probe is not None and (has_own_code or prepared.truth is None):
+        entry["samples"] = prepared.probe.digest()
+    return entry
 
 
-def _facts(truth: Truth) -> dict[str, Any]:
-    facts: dict[str, Any] = {"correct": list(truth.correct)}
-    if len(set(truth.distributions)) <= _MOST_ARMS_FOR_REFERENCES:
-        bound = lower_bound(truth)
-        facts["lower_bound"] = bound.pulls
-        facts["lower_bound_holds"] = bound.holds
-        facts["allocation"] = list(bound.allocation)
-        facts["qlucb_bound"] = qlucb_bound(truth)
+def reference_figures(truth: Truth, *, with_qlucb_bound: bool = True) -> dict[str, Any]:
+    """Return the bounds on a problem's pulls that apply, by the names of `ProblemRecord`."""
+    if not has_lower_bound(truth.goal) or len(set(truth.distributions)) > _MOST_ARMS_FOR_REFERENCES:
+        return {}
+    bound = lower_bound(truth)
+    figures = {
+        "lower_bound": bound.pulls,
+        "lower_bound_holds": bound.holds,
+        "allocation": list(bound.allocation),
+    }
+    if with_qlucb_bound:
+        figures["qlucb_bound"] = qlucb_bound(truth)
+    return figures
+
+
+def _truth_entry(problem: PreparedProblem) -> dict[str, Any] | None:
+    if problem.truth is None:
+        return None
+    if problem.is_random:
+        return {}  # each row has its own
+    facts = {"correct": list(problem.truth.correct), **reference_figures(problem.truth)}
     return {key: "inf" if value == math.inf else value for key, value in facts.items()}
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
+    """Return the versions of Python and of the libraries on which a row may depend."""
     return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
 
 
-def _key(problem: dict[str, Any]) -> str:
-    return f"{problem['name']!r} at quantile {problem['goal']['quantile']}"
+def read_experiment(folder: Path) -> dict[str, Any]:
+    """Return the content of ``experiment.json``, if this release can read it."""
+    path = folder / EXPERIMENT
+    if not path.is_file():
+        raise ValueError(f"{folder} is not a results folder: it has no {EXPERIMENT}")
+    try:
+        experiment: dict[str, Any] = json.loads(path.read_bytes())  # in any Unicode encoding
+        version = _checks.whole("format_version", experiment["format_version"], 1)
+        if version <= NEWEST_FORMAT:
+            _check(experiment)
+            return experiment
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks the key {error}") from error
+    except (TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
+    raise ValueError(
+        f"{folder} has results format version {version}, but this qbandits reads up to version "
+        f"{NEWEST_FORMAT}; upgrade qbandits to open this newer folder"
+    )
 
 
-def _difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
-    def flat(problem: dict[str, Any]) -> dict[str, Any]:
-        arms = zip(problem["arms"], problem["distributions"], strict=True)
-        return {
-            **problem["goal"],
-            **{key: problem[key] for key in ("max_pulls", "shuffle", "wrappers")},
-            "the number of arms": len(problem["arms"]),
-            **{f"arm {index}": f"{name!r} ({text})" for index, (name, text) in enumerate(arms)},
-        }
+def _check(experiment: dict[str, Any]) -> None:
+    """Raise if the experiment is incomplete, or contradicts itself."""
+    suite = experiment["suite"]
+    check_label("the suite's name", suite["name"])
+    suite["seed"] = _checks.whole("seed", suite["seed"], 0)
+    suite["runs"] = _checks.whole("runs", suite["runs"], 1)
+    for table in suite["agents"], experiment["versions"]:
+        if not isinstance(table, dict) or not all(isinstance(v, str) for v in table.values()):
+            raise ValueError(f"expected names with a text for each, not {table!r}")
+    records = Results(experiment, ()).problems
+    if not records or len(records) != len(suite["problems"]):
+        raise ValueError("it must list each problem once")
+    for entry, record in zip(suite["problems"], records, strict=True):
+        _check_problem(entry, record)
 
-    before, now = flat(old), flat(new)
-    key = next((key for key in before if before[key] != now.get(key)), None)
-    return key and f"{key} was {before[key]}, and is now {now[key]}"
+
+def _check_problem(entry: dict[str, Any], record: ProblemRecord) -> None:
+    check_label("a problem's name", record.name)
+    _checks.whole("max_pulls", record.max_pulls, 1)
+    _checks.flag("shuffle", entry["shuffle"])
+    if missing := _FORMAT_1_GOAL - set(entry["goal"]):
+        raise ValueError(f"the goal of the problem {record.key} lacks {', '.join(sorted(missing))}")
+    for values in entry["distributions"], record.correct, record.allocation:
+        if values is not None and len(values) != len(record.arms):
+            raise ValueError(
+                f"the problem {record.key} has {len(record.arms)} arms, but a list of {len(values)}"
+            )
+    for verdict in record.correct or ():
+        _checks.flag("correct", verdict)
+    for bound in record.lower_bound, record.qlucb_bound:
+        if bound is not None and bound != math.inf:
+            _checks.real("a bound on the pulls", bound)

@@ -1,39 +1,75 @@
-"""Writing a results folder so that no interruption loses a finished run."""
+"""Reading a results folder, and writing one so that no interruption loses a finished run."""
 
 import json
 import os
+import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import filelock
-
-from qbandits.bench._experiment import describe, extend
-from qbandits.bench._line_up import Entrant
-from qbandits.bench._results import (
+from qbandits.bench._experiment import (
     EXPERIMENT,
-    RUNS,
-    Results,
-    Row,
-    format_rows,
+    new_experiment,
     read_experiment,
-    read_rows,
+    record_agents,
+    record_suite_file,
 )
+from qbandits.bench._line_up import LabelledAgent
+from qbandits.bench._results import Results, Row
+from qbandits.bench._resume import resume, stored_problems
+from qbandits.bench._runs_file import RUNS, StoredRuns, format_rows, read_runs
+from qbandits.bench._shipping import PreparedProblem
 from qbandits.bench._suite import Suite
+from qbandits.bench._tasks import Batch
+
+# Windows cannot replace a file while any program has it open. A reader soon lets go.
+_REPLACE_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Read a results folder, finished or not. ``pandas.DataFrame(...)`` takes what it returns.
+
+    Raises:
+        ValueError: If a row contradicts itself or its problem. The message names the line.
+    """
+    path = Path(folder)
+    experiment = read_experiment(path)
+    runs = read_runs(path, Results(experiment, ()))
+    return Results(experiment, runs.rows, runs.details, path)
 
 
 class Folder:
-    """A results folder, held by its only writer. Get one from `open_folder`."""
+    """A results folder, for the writer that holds its lock. Nothing is written before `begin`.
 
-    def __init__(self, path: Path, suite: Suite, entrants: Sequence[Entrant]) -> None:
+    Attributes:
+        problems: The problems to play, which are those that the folder began with.
+        agents: The agents to play, each at the revision that the folder began with.
+        rows: The rows that need no run.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        suite: Suite,
+        problems: Sequence[PreparedProblem],
+        agents: Sequence[LabelledAgent],
+        timeout: float,
+    ) -> None:
         self._path = path
-        self.rows: list[Row] = []
         if (path / EXPERIMENT).exists():
             self._experiment = read_experiment(path)
-            self.rows = read_rows(path, self._experiment)
-            with_runs = {row.agent for row in self.rows if row.status != "failed"}
+            runs = read_runs(path, Results(self._experiment, ()))
+            if runs.other_columns:
+                raise ValueError(
+                    f"{path / RUNS} has columns that a benchmark would lose in rewriting it: "
+                    f"{', '.join(map(repr, sorted(runs.other_columns)))}. Keep them in a copy of "
+                    "the file, and delete them here."
+                )
             try:
-                extend(self._experiment, suite, entrants, with_runs)
+                problems, agents = resume(
+                    self._experiment, runs.rows, suite, problems, agents, timeout
+                )
             except ValueError as error:
                 raise ValueError(
                     f"{path} holds a different benchmark: {error}. "
@@ -42,68 +78,90 @@ class Folder:
         elif (path / RUNS).exists():
             raise ValueError(f"{path} has a {RUNS} but no {EXPERIMENT}; choose another folder")
         else:
-            self._experiment = describe(suite, entrants)
+            self._experiment, runs = new_experiment(suite, problems), StoredRuns()
+        record_agents(self._experiment, agents)
+        if suite.file is not None and not suite.is_built_in:
+            record_suite_file(self._experiment, suite.file, path)
 
+        self.problems, self.agents = problems, agents
+        self._entries = stored_problems(self._experiment)
+        self._details = runs.details
         # A failed run is tried again: its cause may have been mended, or have been the machine's.
-        labels = {entrant.label for entrant in entrants}
+        labels = {agent.label for agent in agents}
         self.rows = [
             row
-            for row in self.rows
+            for row in runs.rows
             if not (row.status == "failed" and row.agent in labels and row.run < suite.runs)
         ]
-        text = json.dumps(self._experiment, indent=1, allow_nan=False) + "\n"
-        self._replace(EXPERIMENT, text.encode())
-        self._replace(RUNS, format_rows(self.rows, header=True))  # drops a half-written line
 
-    def append(self, rows: Sequence[Row]) -> None:
+    def begin(self) -> None:
+        """Write both files in their own form, so that rows can be appended."""
+        text = json.dumps(self._experiment, indent=1, allow_nan=False) + "\n"
+        with self._writing(EXPERIMENT):
+            self._replace(EXPERIMENT, text.encode())
+        with self._writing(RUNS):
+            self._replace(RUNS, self._format(self.rows, header=True))
+
+    def append(self, batch: Batch) -> None:
         """Hand rows to the operating system at once, so that they outlive this process."""
+        for key, details in batch.details.items():
+            if details.truth is not None and "random" not in self._entries[key.problem]:
+                # Its environment changes its arms too seldom for that to have shown before.
+                self._entries[key.problem]["random"] = True
+                self._experiment["format_version"] = 2
+                self.begin()
+        self._details.update(batch.details)
         with self._writing(RUNS), (self._path / RUNS).open("ab") as file:
-            file.write(format_rows(rows))
-        self.rows.extend(rows)
+            file.write(self._format(batch.rows))
+        self.rows.extend(batch.rows)
 
     def finish(self) -> Results:
         """Put the rows in order, so that the file does not depend on how the work was shared."""
-        results = Results(self._experiment, self.rows)
-        self._replace(RUNS, format_rows(results, header=True))
+        results = Results(self._experiment, self.rows, self._details, self._path)
+        if list(results) != self.rows:
+            with self._writing(RUNS):
+                try:
+                    self._replace(RUNS, self._format(results, header=True))
+                except PermissionError:
+                    warnings.warn(
+                        f"{self._path / RUNS} has every run, but cannot be sorted while another "
+                        "program has it open",
+                        stacklevel=2,
+                    )
         return results
 
+    def _format(self, rows: Sequence[Row], header: bool = False) -> bytes:
+        has_details = self._experiment["format_version"] >= 2
+        return format_rows(rows, header, self._details if has_details else None)
+
     def _replace(self, name: str, data: bytes) -> None:
+        """Give a file its new content in one step, so that it is never half written."""
         target, draft = self._path / name, self._path / f".{name}.new"
         if target.exists() and target.read_bytes() == data:
             return
-        with self._writing(name):
-            try:
-                with draft.open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            for seconds in _REPLACE_WAITS:
+                try:
+                    draft.replace(target)
+                    return
+                except PermissionError:
+                    time.sleep(seconds)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
 
     @contextmanager
     def _writing(self, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
+            hint = " (is it open in another program?)" if isinstance(error, PermissionError) else ""
             raise OSError(
                 error.errno,
-                f"cannot write {self._path / name}: {error.strerror}. The finished runs are "
+                f"cannot write {self._path / name}: {error.strerror}{hint}. The finished runs are "
                 "kept; once that is mended, the same command continues.",
             ) from error
-
-
-@contextmanager
-def open_folder(path: Path, suite: Suite, entrants: Sequence[Entrant]) -> Iterator[Folder]:
-    """Lock a folder, and start or continue its benchmark. The lock ends with the process."""
-    if path.exists() and not path.is_dir():
-        raise ValueError(f"{path} is a file; the results need a folder")
-    path.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(path / ".lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise ValueError(
-            f"another benchmark is writing to {path}; wait for it, or choose another folder"
-        ) from None
-    with lock:
-        yield Folder(path, suite, entrants)

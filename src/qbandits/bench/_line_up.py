@@ -1,60 +1,58 @@
-"""The agents of a benchmark: their labels, and their form for the trip to a worker."""
+"""The agents of a benchmark: built, checked against its problems, and packed for a worker."""
 
-import hashlib
-import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import cloudpickle
-
-from qbandits.agents import Agent, spec_of
-from qbandits.bench._suite import LineUp, check_label
-from qbandits.engine import as_agent
+from qbandits.agents import Agent, at_revision, fingerprint, matches, parse_revision, revision_of
+from qbandits.bench._shipping import pack
+from qbandits.bench._suite import LineUp, Problem, label_agents
+from qbandits.bench._sweeps import SweepPoint
+from qbandits.engine import AgentError, as_agent, bandit_of, check_serves
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """A labelled agent. The fingerprint tells whether a label still means the same agent."""
+class LabelledAgent:
+    """An agent of a benchmark. The fingerprint tells whether a label still means the same agent."""
 
     label: str
+    agent: Agent
     pickled: bytes
     fingerprint: str
+    sweep: SweepPoint | None = None
 
-
-def enter(line_up: LineUp) -> list[Entrant]:
-    """Build every agent now, so that a mistake in any of them is found before the first run."""
-    if isinstance(line_up, Mapping):
-        labelled = list(line_up.items())
-    else:
-        labelled = [(a if isinstance(a, str) else type(a).__name__, a) for a in line_up]
-    entrants: dict[str, Entrant] = {}
-    for label, given in labelled:
+    @classmethod
+    def build(
+        cls, label: str, given: Agent | str, sweep: SweepPoint | None = None
+    ) -> "LabelledAgent":
+        """Make the agent that a spec names, or take an instance."""
         agent = as_agent(given)
-        if check_label("an agent's label", label) in entrants:
-            raise ValueError(
-                f"the agent {label!r} is listed twice; in Python, a mapping gives each its label"
-            )
-        entrants[label] = Entrant(label, pack(f"agent {label!r}", agent), _fingerprint(agent))
-    return list(entrants.values())
+        return cls(label, agent, pack(f"agent {label!r}", agent), fingerprint(agent), sweep)
+
+    def as_stored(self, stored: str) -> "LabelledAgent | None":
+        """Return this agent, or its earlier revision, if that has the stored fingerprint."""
+        if matches(stored, self.fingerprint):
+            return self
+        current, earlier = revision_of(self.agent), parse_revision(stored)
+        if current is None or not 1 <= earlier < current:
+            return None
+        older = self.build(self.label, at_revision(self.agent, earlier))
+        return replace(older, sweep=self.sweep) if matches(stored, older.fingerprint) else None
 
 
-def pack(what: str, value: object) -> bytes:
-    """Pickle an agent or environment, with the code of classes that a worker cannot import."""
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise ValueError(f"the {what} cannot be pickled, which each run needs: {error}") from error
+def build_agents(line_up: LineUp) -> list[LabelledAgent]:
+    """Build every agent now, so that a mistake in any of them is found before the first run."""
+    return [LabelledAgent.build(*entry) for entry in label_agents(line_up)]
 
 
-def _fingerprint(agent: Agent) -> str:
-    kind, text = type(agent), spec_of(agent)
-    if kind.__module__.startswith("qbandits."):
-        return text
-    try:
-        source = Path(inspect.getfile(kind)).read_text("utf-8")
-        if kind.__module__ == "__main__":  # the rest of a script may change, as `runs` does
-            source = inspect.getsource(kind)
-    except (OSError, TypeError, UnicodeError):  # typed at a prompt or in a notebook
-        return text
-    return f"{text}, source {hashlib.sha256(source.encode()).hexdigest()[:16]}"
+def check_agents_serve(agents: Sequence[LabelledAgent], problems: Sequence[Problem]) -> None:
+    """Refuse, by name, an agent that cannot serve the goal of one of the problems."""
+    for problem in problems:
+        bandit = bandit_of(problem.env)
+        for agent in agents:
+            try:
+                check_serves(agent.agent, bandit.n_arms, bandit.goal)
+            except ValueError as error:
+                raise AgentError(
+                    f"the agent {agent.label!r} cannot play the problem {problem.key}: "
+                    f"{error.__cause__ or error}"
+                ) from error

@@ -1,35 +1,24 @@
-"""The results folder's format, and reading it. docs/benchmarks.md describes it for users."""
+"""A benchmark's results in memory: its rows, and what is known of their problems and agents."""
 
-import csv
-import io
-import json
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args, overload
+from typing import Any, Literal, NamedTuple, overload
 
 from qbandits import _checks
-from qbandits._text import printable
 from qbandits.bench._keys import ProblemKey, RunKey
+from qbandits.bench._sweeps import Settings
 from qbandits.goal import Goal
 
-FORMAT_VERSION = 1
-EXPERIMENT = "experiment.json"
-RUNS = "runs.csv"
-
 Status = Literal["decided", "undecided", "failed"]
-
-# A spreadsheet runs a cell that starts with one of the first four. An apostrophe keeps it text.
-_GUARDED = ("=", "+", "-", "@", "'")
-_VERDICTS = {"True": True, "False": False, "": None}
 
 
 class Row(NamedTuple):
     """One run. Arms are numbered as the problem lists them, whatever the shuffle was.
 
-    ``qb.run(agent, env, seed=row.seed)`` repeats it. ``cause`` says why it was not decided.
+    ``qb.run(agent, env, seed=row.seed)`` repeats it. ``cause`` says why it was not decided. Where
+    the goal asks for several arms, ``arm`` is None, and `Results.answer` gives them.
     """
 
     problem: str
@@ -54,12 +43,30 @@ class Row(NamedTuple):
     @property
     def key(self) -> RunKey:
         """What identifies the run."""
-        return RunKey(self.problem_key, self.agent, self.run)
+        return RunKey(ProblemKey(self.problem, self.quantile), self.agent, self.run)
+
+
+class RunTruth(NamedTuple):
+    """The truth of the problem that one run drew. The fields are those of `ProblemRecord`."""
+
+    correct: tuple[bool, ...]
+    lower_bound: float | None
+    lower_bound_holds: bool | None
+
+
+class Details(NamedTuple):
+    """What a `Row` has no field for: an answer of several arms, and a run's own truth."""
+
+    arms: tuple[int, ...]
+    truth: RunTruth | None
 
 
 @dataclass(frozen=True)
 class ProblemRecord:
-    """What the folder knows of a problem. Without ground truth, the fields after ``arms`` are None.
+    """What the folder knows of a problem.
+
+    The fields from ``correct`` to ``qlucb_bound`` are None without a ground truth, and for a random
+    problem, where `Results.problem_of` gives each run's own. Under a budget there are no bounds.
 
     Attributes:
         arms: The arms' names.
@@ -68,6 +75,11 @@ class ProblemRecord:
         lower_bound_holds: False where that is only a reference, valid as delta goes to 0.
         allocation: The share of the pulls that the lower bound gives each arm.
         qlucb_bound: The paper's high-probability upper bound on QLUCB's pulls.
+        family: The name that the problems of one sweep share; otherwise the problem's own.
+        settings: The values that the sweep gave this problem, apart from the quantile.
+        wrappers: The class names of the environment's wrappers, outermost first.
+        is_random: Whether the arms differ from run to run.
+        is_scored: Whether its rows are marked correct or wrong.
     """
 
     name: str
@@ -79,6 +91,16 @@ class ProblemRecord:
     lower_bound_holds: bool | None = None
     allocation: tuple[float, ...] | None = None
     qlucb_bound: float | None = None
+    family: str = ""
+    settings: Settings = field(default_factory=dict, hash=False)
+    wrappers: tuple[str, ...] = ()
+    is_random: bool = False
+    is_scored: bool = False
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            family=self.family or self.name, is_scored=self.is_scored or self.correct is not None
+        )
 
     @property
     def key(self) -> ProblemKey:
@@ -86,8 +108,27 @@ class ProblemRecord:
         return ProblemKey(self.name, self.goal.quantile)
 
 
+@dataclass(frozen=True)
+class AgentRecord:
+    """What the folder knows of an agent.
+
+    Attributes:
+        label: Its name in the rows.
+        fingerprint: Its spec, with its revision and a hash of any source of the user's.
+        family: The label that the agents of one sweep share; otherwise the agent's own.
+        settings: The options that the sweep gave this agent.
+    """
+
+    label: str
+    fingerprint: str
+    family: str
+    settings: Settings = field(default_factory=dict, hash=False)
+
+
 class Results(Sequence[Row]):
     """A benchmark's rows, as ``pandas.DataFrame(results)`` takes them.
+
+    `to_pandas` adds a column for each swept setting.
 
     Attributes:
         suite: The suite's name.
@@ -95,19 +136,36 @@ class Results(Sequence[Row]):
         runs: The runs that each agent is to have on each problem.
         problems: A `ProblemRecord` for each problem.
         agents: The agents' labels.
+        agent_records: An `AgentRecord` for each label.
         versions: The versions of Python and the libraries that began the benchmark.
+        experiment: The content of ``experiment.json``.
+        folder: The results folder, if they were kept in one.
     """
 
-    def __init__(self, experiment: dict[str, Any], rows: Iterable[Row]) -> None:
-        self.suite: str = experiment["suite"]["name"]
-        self.seed: int = experiment["suite"]["seed"]
-        self.runs: int = experiment["suite"]["runs"]
-        self.problems = tuple(map(_record, experiment["suite"]["problems"]))
-        self.agents: tuple[str, ...] = tuple(experiment["suite"]["agents"])
+    def __init__(
+        self,
+        experiment: dict[str, Any],
+        rows: Iterable[Row],
+        details: Mapping[RunKey, Details] | None = None,
+        folder: Path | None = None,
+    ) -> None:
+        self.experiment, self.folder = experiment, folder
+        suite = experiment["suite"]
+        self.suite: str = suite["name"]
+        self.seed: int = suite["seed"]
+        self.runs: int = suite["runs"]
+        self.agents: tuple[str, ...] = tuple(suite["agents"])
+        self.agent_records = {label: _agent_record(suite, label) for label in self.agents}
         self.versions: dict[str, str] = experiment["versions"]
-        problems = {p.key: i for i, p in enumerate(self.problems)}
-        agents = {label: i for i, label in enumerate(self.agents)}
-        self._rows = sorted(rows, key=lambda r: (problems[r.problem_key], agents[r.agent], r.run))
+        self._stored = {record.key: record for record in map(_problem_record, suite["problems"])}
+        self.problems = tuple(map(_common_to_all_runs, self._stored.values()))
+        self._details = details or {}
+
+        problem_place = {key: place for place, key in enumerate(self._stored)}
+        agent_place = {label: place for place, label in enumerate(self.agents)}
+        self._rows = sorted(
+            rows, key=lambda row: (problem_place[row.problem_key], agent_place[row.agent], row.run)
+        )
 
     @overload
     def __getitem__(self, index: int) -> Row: ...
@@ -125,101 +183,133 @@ class Results(Sequence[Row]):
     def __repr__(self) -> str:
         return f"<Results of {self.suite!r}: {len(self):,} runs of {', '.join(self.agents)}>"
 
+    def answer(self, row: Row) -> tuple[int, ...]:
+        """Return the arms that a run recommended, as the problem lists them; none if undecided."""
+        if row.arm is not None:
+            return (row.arm,)
+        details = self._details.get(row.key)
+        return details.arms if details else ()
 
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Read a results folder, finished or not. ``pandas.DataFrame(...)`` takes what it returns."""
-    experiment = read_experiment(Path(folder))
-    return Results(experiment, read_rows(Path(folder), experiment))
+    def problem_of(self, row: Row) -> ProblemRecord:
+        """Return a row's problem as that run met it: a random one has the truth of its draw."""
+        problem = self._stored[row.problem_key]
+        details = self._details.get(row.key) if problem.is_random else None
+        if details is None or details.truth is None:
+            return problem
+        return replace(_common_to_all_runs(problem), **details.truth._asdict())
 
-
-def read_experiment(folder: Path) -> dict[str, Any]:
-    """Return the content of ``experiment.json``, if this release can read it."""
-    path = folder / EXPERIMENT
-    if not path.is_file():
-        raise ValueError(f"{folder} is not a results folder: it has no {EXPERIMENT}")
-    try:
-        experiment: dict[str, Any] = json.loads(path.read_bytes())
-        version = _checks.whole("format_version", experiment["format_version"], 1)
-        if version <= FORMAT_VERSION:
-            Results(experiment, ())
-            return experiment
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({type(error).__name__}: {error})") from error
-    raise ValueError(
-        f"{folder} has results format version {version}, but this qbandits reads up to version "
-        f"{FORMAT_VERSION}; upgrade qbandits to open this newer folder"
-    )
-
-
-def read_rows(folder: Path, experiment: dict[str, Any]) -> list[Row]:
-    """Return the rows of ``runs.csv``, less a last line that was cut short."""
-    path = folder / RUNS
-    data = path.read_bytes() if path.exists() else b""
-    text = data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace")
-    known = Results(experiment, ())
-    problems = {p.key: p for p in known.problems}
-    reader = csv.reader(io.StringIO(text, newline=""))
-    rows: dict[RunKey, Row] = {}
-    try:
-        if tuple(next(reader, Row._fields)) != Row._fields:
-            raise ValueError(f"the header must be {','.join(Row._fields)}")
-        for row in map(_parse, filter(None, reader)):
-            problem = problems.get(row.problem_key)
-            if problem is None or row.agent not in known.agents:
-                raise ValueError(f"its problem or agent is not in {EXPERIMENT}")
-            if row.status != "failed" and len(row.pulls_per_arm) != len(problem.arms):
-                raise ValueError("its pulls_per_arm do not match the problem's arms")
-            name = None if row.arm is None else problem.arms[row.arm]
-            if row.key in rows:
-                raise ValueError("it repeats an earlier run")
-            rows[row.key] = row._replace(arm_name=name)
-    except (ValueError, LookupError, csv.Error) as error:
+    def find(
+        self,
+        problem: str | None = None,
+        quantile: float | None = None,
+        agent: str | None = None,
+        run: int = 0,
+    ) -> Row:
+        """Return one row. What has only one possible value may be left out."""
+        name = _one_of("problem", problem, [record.name for record in self.problems])
+        levels = [repr(key.quantile) for key in self._stored if key.name == name]
+        level = _one_of("quantile", None if quantile is None else repr(float(quantile)), levels)
+        key = RunKey(ProblemKey(name, float(level)), _one_of("agent", agent, self.agents), run)
+        for row in self._rows:
+            if row.run == run and row.key == key:
+                return row
         raise ValueError(
-            f"{path} is damaged at line {reader.line_num} ({error}); "
-            "delete that line, and `bench` will repeat the run"
-        ) from error
-    return list(rows.values())
-
-
-def format_rows(rows: Iterable[Row], header: bool = False) -> bytes:
-    """Return rows as CSV, each on one line."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    if header:
-        writer.writerow(Row._fields)
-    writer.writerows(map(_cell, row) for row in rows)
-    return text.getvalue().encode()
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return f"'{printable(value)}" if value.lstrip().startswith(_GUARDED) else printable(value)
-    return " ".join(map(str, value)) if isinstance(value, tuple) else value
-
-
-def _parse(cells: list[str]) -> Row:
-    if len(cells) != len(Row._fields):
-        raise ValueError(f"it has {len(cells)} fields, not {len(Row._fields)}")
-    cell: dict[str, Any] = dict(zip(Row._fields, (c.removeprefix("'") for c in cells), strict=True))
-    _checks.choice("status", cell["status"], get_args(Status))
-    cell.update(
-        quantile=float(cell["quantile"]),
-        run=int(cell["run"]),
-        seed=int(cell["seed"]),
-        pulls=None if cell["status"] == "failed" else int(cell["pulls"]),
-        arm=int(cell["arm"]) if cell["status"] == "decided" else None,
-        correct=_VERDICTS[cell["correct"].capitalize()],
-        seconds=float(cell["seconds"]),
-        pulls_per_arm=tuple(map(int, cell["pulls_per_arm"].split())),
-    )
-    return Row(**cell)
-
-
-def _record(problem: dict[str, Any]) -> ProblemRecord:
-    truth = dict(problem["truth"] or {})
-    for key, value in truth.items():
-        truth[key] = (
-            tuple(value) if isinstance(value, list) else math.inf if value == "inf" else value
+            f"there is no run {run} of {key.agent!r} on {key.problem}; runs are numbered from 0, "
+            f"and at most to {self.runs - 1}"
         )
-    goal, arms = Goal(**problem["goal"]), tuple(problem["arms"])
-    return ProblemRecord(problem["name"], goal, problem["max_pulls"], arms, **truth)
+
+    def settings_of(self, problem: ProblemKey, agent: str | None = None) -> Settings:
+        """Return the swept settings of a problem and any agent, by the names of their columns."""
+        settings = {
+            f"problem_{name}" if name in _COLUMNS else name: value
+            for name, value in self._stored[problem].settings.items()
+        }
+        if agent is None:
+            return settings
+        for name, value in self.agent_records[agent].settings.items():
+            taken = name in _COLUMNS or any(name in other.settings for other in self.problems)
+            settings[f"agent_{name}" if taken else name] = value
+        return settings
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the rows as columns, which any data frame library takes.
+
+        After the fields of `Row` come those that apply: ``arms`` if a goal asks for several,
+        ``lower_bound`` if a problem is random, ``family`` and ``agent_family`` if problems or
+        agents are swept, and each swept setting, with None where a row has no such setting.
+        """
+        columns = {name: [row[i] for row in self] for i, name in enumerate(Row._fields)}
+        if any(problem.goal.top > 1 for problem in self.problems):
+            columns["arms"] = [self.answer(row) for row in self]
+        if any(problem.is_random for problem in self.problems):
+            columns["lower_bound"] = [self.problem_of(row).lower_bound for row in self]
+        if any(problem.settings for problem in self.problems):
+            columns["family"] = [self._stored[row.problem_key].family for row in self]
+        if any(agent.settings for agent in self.agent_records.values()):
+            columns["agent_family"] = [self.agent_records[row.agent].family for row in self]
+
+        pairs = [(row.problem_key, row.agent) for row in self]
+        settings = {pair: self.settings_of(*pair) for pair in dict.fromkeys(pairs)}
+        for name in dict.fromkeys(name for own in settings.values() for name in own):
+            columns[name] = [settings[pair].get(name) for pair in pairs]
+        return columns
+
+    def to_pandas(self) -> Any:
+        """Return `columns` as a pandas data frame."""
+        import pandas
+
+        return pandas.DataFrame(self.columns())
+
+
+_COLUMNS = (*Row._fields, "arms", "lower_bound", "family", "agent_family")
+
+
+def _one_of(what: str, given: str | None, choices: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(choices))
+    if given is not None:
+        return _checks.choice(what, given, distinct)
+    if len(distinct) > 1:
+        raise ValueError(f"say which {what}: {', '.join(map(repr, distinct))}")
+    return distinct[0]
+
+
+def _problem_record(problem: dict[str, Any]) -> ProblemRecord:
+    truth: dict[str, Any] = {}
+    for name, value in (problem["truth"] or {}).items():
+        if isinstance(value, list):
+            truth[name] = tuple(value)
+        else:
+            truth[name] = math.inf if value == "inf" else value
+    sweep = problem.get("sweep", {})
+    return ProblemRecord(
+        problem["name"],
+        Goal(**problem["goal"]),
+        problem["max_pulls"],
+        tuple(problem["arms"]),
+        **truth,
+        family=sweep.get("family", ""),
+        settings=dict(sweep.get("settings", {})),
+        wrappers=tuple(problem.get("wrappers", ())),
+        is_random=problem.get("random", False),
+        is_scored=problem["truth"] is not None,
+    )
+
+
+def _common_to_all_runs(problem: ProblemRecord) -> ProblemRecord:
+    """Leave out a random problem's stored truth, which holds only for runs without their own."""
+    if not problem.is_random:
+        return problem
+    return replace(
+        problem,
+        correct=None,
+        lower_bound=None,
+        lower_bound_holds=None,
+        allocation=None,
+        qlucb_bound=None,
+    )
+
+
+def _agent_record(suite: dict[str, Any], label: str) -> AgentRecord:
+    sweep = suite.get("agent_sweeps", {}).get(label, {})
+    family, settings = sweep.get("family", label), dict(sweep.get("settings", {}))
+    return AgentRecord(label, suite["agents"][label], family, settings)

@@ -3,15 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from qbandits import _checks
-from qbandits.agents import DEFAULT_AGENT, Agent
+from qbandits.agents import DEFAULT_AGENT, Agent, default_agent
+from qbandits.bench._built_in import built_in_suites
 from qbandits.bench._keys import ProblemKey
+from qbandits.bench._sweeps import SweepPoint, member_name, sweep_spec
 from qbandits.engine import bandit_of
 from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
@@ -21,6 +23,9 @@ MAX_PROBLEMS = 10_000
 MAX_ROWS = 10_000_000
 
 LineUp = Sequence[Agent | str] | Mapping[str, Agent | str]
+
+# This very object stands for agents that were not given. It is replaced once the goals are known.
+_BY_GOAL: LineUp = (DEFAULT_AGENT,)
 
 
 def check_label(what: str, label: object) -> str:
@@ -32,14 +37,22 @@ def check_label(what: str, label: object) -> str:
 
 @dataclass(frozen=True)
 class Problem:
-    """A named environment. Problems may share a name if their quantiles differ."""
+    """A named environment. Problems may share a name if their quantiles differ.
+
+    Attributes:
+        sweep: Its place in a sweep. The settings become columns of the results, and the report
+            draws the problems of one family against them.
+    """
 
     name: str
     env: gym.Env[Any, Any]
+    sweep: SweepPoint | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_label("a problem's name", self.name)
         bandit_of(self.env)
+        if not isinstance(self.sweep, SweepPoint | None):
+            raise TypeError(f"sweep must be a SweepPoint(family, settings), not {self.sweep!r}")
 
     @classmethod
     def from_file(
@@ -54,12 +67,16 @@ class Problem:
     ) -> "Problem":
         """Resample a table's arms; the truth is the file's own distribution.
 
-        Further keywords, such as ``arm`` and ``value``, go to `read_arms`.
+        Further keywords, such as ``arm``, ``value`` and ``where``, are those of `read_arms`. Rows
+        that a tool marks as failed count as the worst value in the goal's direction.
         """
-        from qbandits.tables import read_arms
+        from qbandits.tables import Options, read_files
 
-        env = QuantileBanditEnv(read_arms(path, **reading), goal, max_pulls, shuffle)
-        return cls(name or Path(path).stem, env)
+        if isinstance(goal, Mapping) or goal is None:  # as the environment takes it
+            goal = Goal(**(goal or {}))
+        table = read_files([path], Options(**reading, goal=goal))
+        table.announce()
+        return cls(name or Path(path).stem, QuantileBanditEnv(table.arms, goal, max_pulls, shuffle))
 
     @property
     def quantile(self) -> float:
@@ -76,14 +93,19 @@ class Problem:
 class Suite:
     """Problems, with the agents, the number of runs and the seed to use unless told otherwise.
 
-    ``agents`` holds specs or instances, or maps labels to them.
+    Attributes:
+        agents: Specs or instances, or a mapping from labels to them. A spec with a list, such as
+            ``"qlucb:t_opt=[100,1000]"``, stands for one agent for each value. The default is the
+            default agent of the problems' goals.
+        file: The TOML file that it was loaded from, if any.
     """
 
     problems: Sequence[Problem]
-    agents: LineUp = (DEFAULT_AGENT,)
+    agents: LineUp = _BY_GOAL
     runs: int = 64
     seed: int = 0
     name: str = "custom"
+    file: Path | None = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -97,9 +119,66 @@ class Suite:
         if not all(isinstance(problem, Problem) for problem in self.problems):
             raise TypeError("a suite's problems must each be a Problem(name, env)")
         _checks.whole("the number of problems", len(self.problems), 1, MAX_PROBLEMS)
-        _checks.whole("the number of agents", len(self.agents), 1)
-        rows = len(self.problems) * len(self.agents) * self.runs
+        if self.agents is _BY_GOAL:
+            vars(self).update(agents=(_default_for(self.problems),))
+        agents = _checks.whole("the number of agents", len(label_agents(self.agents)), 1)
+        rows = len(self.problems) * agents * self.runs
         _checks.whole("problems x agents x runs", rows, 1, MAX_ROWS)
         for key, count in Counter(problem.key for problem in self.problems).items():
             if count > 1:
                 raise ValueError(f"two problems are named {key}; rename one")
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it was loaded from one of the package's own files."""
+        own = built_in_suites().get(self.name)
+        return own is not None and self.file is not None and own.resolve() == self.file.resolve()
+
+
+def _default_for(problems: Sequence[Problem]) -> str:
+    """Return the goals' default agent or, where they differ, one that serves them all."""
+    goals = [bandit_of(problem.env).goal for problem in problems]
+    defaults = {default_agent(goal) for goal in goals}
+    if len(defaults) == 1:
+        return defaults.pop()
+    # An agent for a delta also serves a budget, with its best guess; the reverse does not hold.
+    return default_agent(Goal(top=max(goal.top for goal in goals)))
+
+
+class AgentEntry(NamedTuple):
+    """One agent of a line-up, not yet built."""
+
+    label: str
+    agent: Agent | str
+    sweep: SweepPoint | None
+
+
+def label_agents(line_up: LineUp) -> list[AgentEntry]:
+    """Give each agent its label, and each value of a swept option its own agent."""
+    if isinstance(line_up, Mapping):
+        labelled = list(line_up.items())
+    else:
+        labelled = [(a if isinstance(a, str) else type(a).__name__, a) for a in line_up]
+    entries = []
+    for label, agent in labelled:
+        entries.extend(_swept_entries(check_label("an agent's label", label), agent))
+    for label, count in Counter(entry.label for entry in entries).items():
+        if count > 1:
+            raise ValueError(
+                f"the agent {label!r} is listed twice; in Python, a mapping gives each its label"
+            )
+    return entries
+
+
+def _swept_entries(label: str, agent: Agent | str) -> list[AgentEntry]:
+    specs = sweep_spec(agent) if isinstance(agent, str) else {}
+    if not specs:
+        return [AgentEntry(label, agent, None)]
+    labels = sweep_spec(label)
+    if len(labels) == len(specs):  # the label is the spec, as it was typed
+        pairs = zip(labels.items(), specs, strict=True)
+        return [AgentEntry(own_label, spec, point) for (own_label, point), spec in pairs]
+    return [
+        AgentEntry(member_name(label, point.settings), spec, SweepPoint(label, point.settings))
+        for spec, point in specs.items()
+    ]

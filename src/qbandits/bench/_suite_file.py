@@ -1,175 +1,123 @@
-"""Suites as TOML files."""
+"""Suites as TOML files: the file as a whole. `_problem_table` reads each ``[[problem]]``."""
 
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
-from qbandits import _checks, tables
+from qbandits import _checks
 from qbandits.bench._built_in import built_in_suites
+from qbandits.bench._problem_sources import COMMON_KEYS, SOURCE_OPTIONS
+from qbandits.bench._problem_table import ProblemTable, TypedFloat
 from qbandits.bench._suite import MAX_PROBLEMS, Problem, Suite
-from qbandits.envs import QuantileBanditEnv
-from qbandits.goal import Goal
-from qbandits.tables import quoted, tidy_name
+from qbandits.tables import decode, quoted, tidy_name
 
 MAX_BYTES = 16 * 2**20
 
-_SUITE_KEYS = ("name", "runs", "seed", "agents", "defaults", "problem")
-_GOAL_KEYS = tuple(field.name for field in fields(Goal))
-_COMMON_KEYS = (*_GOAL_KEYS, "shuffle", "max_pulls")
-_SOURCE_KEYS = {
-    "env": ("n_arms", "gap", "shift"),
-    "arms": (),
-    "file": tables.READING_KEYS,
-}
-_SOURCE_OPTIONS = tuple(key for keys in _SOURCE_KEYS.values() for key in keys)
+_TOP_KEYS = ("runs", "seed", "agents", "defaults", "problem")
+# A file within an option's value, as in "qlucb:bound=mine.py:Bound".
+_FILE_IN_OPTION = re.compile(r"(?<=[=\[,])\s*([^=\[\],]+?\.py)(?=:)")
 
 
 def load_suite(suite: str | os.PathLike[str]) -> Suite:
     """Load a built-in suite by its name, such as ``"demo"``, or a TOML file.
 
-    Paths in a file, of data and of agents, are relative to the file's own folder.
+    Paths in a file, of data, agents and bounds, are relative to the file's own folder.
     """
     path, built_in = Path(suite), built_in_suites()
     if isinstance(suite, str) and suite in built_in:
-        data = built_in[suite].read_bytes()
-    elif path.exists() and not path.is_dir():
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    else:
+        return read_suite(built_in[suite])
+    if not path.exists() or path.is_dir():
         raise ValueError(
             f"unknown suite {str(suite)!r}: it is not a file, nor one of {', '.join(built_in)}"
         )
-    with _within(str(suite)):
+    return read_suite(path)
+
+
+def read_suite(path: Path, *, own_envs: bool = True) -> Suite:
+    """Load a TOML file. Without ``own_envs``, no code of the user's is imported or run."""
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    with _within(str(path)):
         if len(data) > MAX_BYTES:
             raise ValueError(f"a suite may be {MAX_BYTES >> 20} MiB at most; put data in a `file`")
-        text = tables.decode(data).replace("\r\n", "\n").replace("\r", "\n")
-        try:
-            document = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
-            line = ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
-            raise ValueError(f"not valid TOML: {error}{line}") from None
-        return _suite(document, path)
+        document = _parse(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+        for key in document:
+            if key in COMMON_KEYS:
+                raise ValueError(f"the key {key!r} belongs under [defaults] or [[problem]]")
+            _checks.choice("key", key, ("name", *_TOP_KEYS))
+        defaults, entries = document.pop("defaults", {}), document.pop("problem", None)
+        problems = _problems(entries, defaults, path.parent, own_envs)
+        if "agents" in document:
+            document["agents"] = _agents(document["agents"], path.parent)
+        name = document.pop("name", path.stem)
+        name = tidy_name(name) if isinstance(name, str) and name != path.stem else name
+        return Suite(problems, **document, name=name, file=path.absolute())
 
 
-def _suite(document: dict[str, Any], path: Path) -> Suite:
-    for key in document:
-        if key in _COMMON_KEYS:
-            raise ValueError(f"the key {key!r} belongs under [defaults] or [[problem]]")
-        _checks.choice("key", key, _SUITE_KEYS)
-    defaults, entries = document.pop("defaults", {}), document.pop("problem", None)
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=TypedFloat)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
+        raise ValueError(f"not valid TOML: {error}{line}") from None
+
+
+def _problems(entries: object, defaults: object, folder: Path, own_envs: bool) -> list[Problem]:
     if not isinstance(defaults, dict):
         raise ValueError("defaults must be a table, headed [defaults]")
     if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
         raise ValueError("a suite needs problems, each headed [[problem]], in double brackets")
     for key in defaults:
-        _checks.choice("key in [defaults]", key, (*_COMMON_KEYS, *_SOURCE_OPTIONS))
-    size = sum(len(_listed({**defaults, **entry}.get("quantile"))) for entry in entries)
-    _checks.whole("the number of problems", size, 1, MAX_PROBLEMS)
+        _checks.choice("key in [defaults]", key, (*COMMON_KEYS, *SOURCE_OPTIONS))
 
-    for table in (document, *entries):
-        if isinstance(table.get("name"), str):
-            table["name"] = tidy_name(table["name"])
+    tables = []
+    for number, entry in enumerate(entries, 1):
+        place = f"problem {entry.get('name', number)!r}"
+        with _within(place):
+            for key in entry:
+                if key in _TOP_KEYS:
+                    raise ValueError(
+                        f"the key {key!r} belongs at the top of the file, above any [table]"
+                    )
+            tables.append((place, ProblemTable(entry, defaults, folder, own_envs)))
+    if (size := sum(table.size for _, table in tables)) > MAX_PROBLEMS:
+        raise ValueError(
+            f"with its sweeps it has {size:,} problems; a suite may have at most {MAX_PROBLEMS:,}"
+        )
 
     problems: list[Problem] = []
-    for number, entry in enumerate(entries, 1):
-        with _within(f"problem {entry.get('name', number)!r}"):
-            problems.extend(_problems(entry, defaults, path.parent))
-    if "agents" in document:
-        specs = _listed(document["agents"])
-        if not all(isinstance(spec, str) for spec in specs):
-            raise ValueError('agents must be a list of specs, such as ["qlucb", "qpac"]')
-        document["agents"] = {spec: _anchored(spec, path.parent) for spec in specs}
-    return Suite(problems, **{"name": path.stem, **document})
+    for place, table in tables:
+        with _within(place):
+            problems.extend(table.problems())
+    return problems
 
 
-def _problems(entry: dict[str, Any], defaults: dict[str, Any], folder: Path) -> Iterator[Problem]:
-    """Yield the problem that one ``[[problem]]`` table gives for each of its quantiles."""
-    for key in entry:
-        if key in _SUITE_KEYS[1:]:
-            raise ValueError(f"the key {key!r} belongs at the top of the file, above any [table]")
-        _checks.choice("key", key, ("name", *_SOURCE_KEYS, *_COMMON_KEYS, *_SOURCE_OPTIONS))
-    sources = [key for key in _SOURCE_KEYS if key in entry]
-    if len(sources) != 1:
-        raise ValueError(f"give exactly one of the keys {', '.join(_SOURCE_KEYS)}")
-    source = sources[0]
-    for key in entry:
-        if key in _SOURCE_OPTIONS and key not in _SOURCE_KEYS[source]:
-            raise ValueError(f"the key {key!r} does not go with {source!r}")
-    settings = {"shuffle": True, **defaults, **entry}
-    own = _pick(settings, *_SOURCE_KEYS[source])
-
-    if source == "env":
-        env_id = _env_id(entry["env"])
-        name = env_id.rpartition("/")[2].rpartition("-v")[0]
-    elif source == "file":
-        if not isinstance(entry["file"], str):
-            raise ValueError(f"file must be one path, in quotes, not {entry['file']!r}")
-        path = folder / entry["file"]
-        try:
-            name, arms = path.stem, tables.read_arms(path, **own)
-        except OSError as error:
-            raise ValueError(
-                f"cannot read {str(path)!r}: {error.strerror or error}. Paths start at the "
-                "suite's own folder."
-            ) from None
-    elif "name" in entry:
-        name, arms = entry["name"], entry["arms"]
-        _refuse_settings_among(arms)
-    else:
-        raise ValueError("a problem with its own arms needs a name")
-
-    for level in _listed(settings.get("quantile", Goal().quantile)):
-        settings["quantile"] = level
-        if source == "env":
-            env = gym.make(
-                env_id, disable_env_checker=True, **own, **_pick(settings, *_COMMON_KEYS)
-            )
-        else:
-            goal = Goal(**_pick(settings, *_GOAL_KEYS))
-            env = QuantileBanditEnv(arms, goal, **_pick(settings, "shuffle", "max_pulls"))
-        yield Problem(entry.get("name", name), env)
-
-
-def _refuse_settings_among(arms: object) -> None:
-    """TOML gives every key below ``[problem.arms]`` to it, so quantiles would race as an arm."""
-    for key, arm in arms.items() if isinstance(arms, dict) else ():
-        if key in _COMMON_KEYS and not isinstance(arm, dict if key == "quantile" else dict | list):
-            raise ValueError(
-                f"the key {key!r} belongs above [problem.arms]; for an arm of that name, write "
-                f"{key} = {{ values = [...] }}"
-            )
-
-
-def _env_id(typed: object) -> str:
-    if isinstance(typed, str) and (":" in typed or typed in gym.registry):
-        return typed  # a user's own id, with the module that registers it
-    ours = [name.removeprefix("qbandits/") for name in gym.registry if name.startswith("qbandits/")]
-    return "qbandits/" + _checks.choice("env", str(typed).removeprefix("qbandits/"), ours)
+def _agents(typed: object, folder: Path) -> dict[str, str]:
+    """Map each spec, as it was typed, to the spec that finds its files."""
+    specs: list[Any] = typed if isinstance(typed, list) else [typed]
+    if not specs:
+        raise ValueError("the list of agents must not be empty")
+    if not all(isinstance(spec, str) for spec in specs):
+        raise ValueError('agents must be a list of specs, such as ["qlucb", "qpac"]')
+    return {spec: _anchored(spec, folder) for spec in specs}
 
 
 def _anchored(spec: str, folder: Path) -> str:
-    """Look for an agent's file beside the suite first, and then in the working directory."""
-    file, suffix, rest = spec.partition(".py:")
-    beside = folder / f"{file}.py"
-    return f"{beside}:{rest}" if suffix and beside.is_file() else spec
+    """Look for the files of an agent and its options beside the suite, and then where we are."""
 
+    def located(file: str) -> str:
+        return str(folder / file) if (folder / file).is_file() else file
 
-def _pick(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-    return {key: settings[key] for key in keys if key in settings}
-
-
-def _listed(value: object) -> list[Any]:
-    if value == []:
-        raise ValueError("a list of quantiles or agents must not be empty")
-    return value if isinstance(value, list) else [value]
+    spec = _FILE_IN_OPTION.sub(lambda match: located(match[1]), spec)
+    stem, suffix, rest = spec.partition(".py:")
+    return f"{located(f'{stem}.py')}:{rest}" if suffix else spec
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import copy
 import pickle
 import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,16 @@ import gymnasium as gym
 
 from qbandits._text import printable
 from qbandits.agents import Agent
-from qbandits.bench._keys import ProblemKey, run_seed
-from qbandits.bench._results import Row
-from qbandits.bench._watchdog import Stuck, watchdog
-from qbandits.engine import bandit_of, run
+from qbandits.bench._experiment import reference_figures
+from qbandits.bench._keys import ProblemKey, RunKey, run_seed
+from qbandits.bench._line_up import LabelledAgent
+from qbandits.bench._probe import describe_arms
+from qbandits.bench._results import Details, Row, RunTruth
+from qbandits.bench._shipping import PreparedProblem
+from qbandits.bench._watchdog import Stuck, call_watched
+from qbandits.engine import Result, bandit_of, is_plain, run
+from qbandits.envs import QuantileBanditEnv
+from qbandits.goal import Goal
 
 _LONGEST_CAUSE = 500
 _PACKAGE = str(Path(__file__).parents[1])
@@ -23,63 +29,169 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 @dataclass(frozen=True)
 class Task:
-    """It carries all that it needs, so any executor can run it, on any machine."""
+    """It carries all that it needs, so any executor can run it, on any machine.
+
+    Attributes:
+        agent: The agent's label.
+        runs: The numbers of the runs.
+        seed: The benchmark's seed.
+        env: The pickled environment, or the user's own where that must not be copied.
+        goal: The goal that the results folder records.
+        arms: The names and descriptions of the arms that it records; None for a random problem.
+    """
 
     problem: ProblemKey
     agent: str
     runs: tuple[int, ...]
     seed: int
     timeout: float
-    pickled_env: bytes
+    env: bytes | gym.Env[Any, Any]
     pickled_agent: bytes
+    goal: Goal
+    n_arms: int
+    arms: tuple[tuple[str, ...], tuple[str, ...]] | None
 
     def failure(self, number: int, cause: str, seconds: float = 0.0) -> Row:
         """Return the row of a run that gave no result."""
-        seed = run_seed(self.seed, self.problem, number)
-        key = *self.problem, self.agent, number
-        cause = printable(cause[:_LONGEST_CAUSE])
-        return Row(*key, seed, "failed", None, None, None, None, seconds, (), cause)
+        return Row(
+            problem=self.problem.name,
+            quantile=self.problem.quantile,
+            agent=self.agent,
+            run=number,
+            seed=run_seed(self.seed, self.problem, number),
+            status="failed",
+            pulls=None,
+            arm=None,
+            arm_name=None,
+            correct=None,
+            seconds=seconds,
+            pulls_per_arm=(),
+            cause=printable(cause[:_LONGEST_CAUSE]),
+        )
 
 
-def play(task: Task) -> tuple[list[Row], float]:
-    """Return the task's rows, and the seconds that it took to unpack."""
+def make_task(
+    problem: PreparedProblem, agent: LabelledAgent, runs: tuple[int, ...], seed: int, timeout: float
+) -> Task:
+    """Return the task of playing these runs."""
+    return Task(
+        problem=problem.problem.key,
+        agent=agent.label,
+        runs=runs,
+        seed=seed,
+        timeout=timeout,
+        env=problem.problem.env if problem.pickled is None else problem.pickled,
+        pickled_agent=agent.pickled,
+        goal=bandit_of(problem.problem.env).goal,
+        n_arms=len(problem.names),
+        arms=None if problem.is_random else (problem.names, problem.distributions),
+    )
+
+
+@dataclass
+class Batch:
+    """The rows of a task's runs, in order. A run that times out ends the batch early."""
+
+    rows: list[Row] = field(default_factory=list)
+    details: dict[RunKey, Details] = field(default_factory=dict)
+    unpacking_seconds: float = 0.0
+    playing_seconds: float = 0.0
+
+
+def play(task: Task) -> Batch:
+    """Play a task's runs."""
     start = time.perf_counter()
     try:
-        env, agent = pickle.loads(task.pickled_env), pickle.loads(task.pickled_agent)
+        env = pickle.loads(task.env) if isinstance(task.env, bytes) else task.env
+        agent = pickle.loads(task.pickled_agent)
     except Exception as error:
         cause = f"the worker cannot load the agent or problem: {_explain(error)}"
-        return [task.failure(number, cause) for number in task.runs], 0.0
-    unpacking = time.perf_counter() - start
-    with watchdog(task.timeout):
-        return [_play_one(task, number, agent, env) for number in task.runs], unpacking
+        return Batch([task.failure(number, cause) for number in task.runs])
+    batch = Batch(unpacking_seconds=time.perf_counter() - start)
 
-
-def _play_one(task: Task, number: int, agent: Agent, env: gym.Env[Any, Any]) -> Row:
-    seed = run_seed(task.seed, task.problem, number)
-    start = time.perf_counter()
     try:
-        # A copy, so that what an agent keeps from run to run cannot depend on the batching.
-        result = run(copy.deepcopy(agent), env, seed)
+        call_watched(
+            lambda: _play_runs(task, agent, env, batch),
+            task.timeout,
+            in_this_thread=not isinstance(task.env, bytes),
+        )
     except Stuck:
-        cause = f"one call of the agent took over {task.timeout:g} s (see --timeout)"
-        return task.failure(number, cause, _since(start))
-    except (Exception, SystemExit) as error:
-        return task.failure(number, _explain(error), _since(start))
-    order = bandit_of(env).order
+        rows = list(batch.rows)  # a thread that was left behind still holds the batch
+        if len(rows) < len(task.runs):
+            cause = f"one call of the agent took over {task.timeout:g} s (see --timeout)"
+            rows.append(task.failure(task.runs[len(rows)], cause, task.timeout))
+        batch = Batch(rows, dict(batch.details), batch.unpacking_seconds)
+    batch.playing_seconds = time.perf_counter() - start - batch.unpacking_seconds
+    return batch
+
+
+def _play_runs(task: Task, agent: Agent, env: gym.Env[Any, Any], batch: Batch) -> None:
+    """Add each run to the batch.
+
+    What an agent, a wrapper or a subclass keeps from one run to the next would make rows depend on
+    how runs are batched. Each run therefore gets fresh copies.
+    """
+    has_own_code = not is_plain(env)
+    for number in task.runs:
+        if has_own_code and batch.rows and isinstance(task.env, bytes):
+            env = pickle.loads(task.env)
+        seed = run_seed(task.seed, task.problem, number)
+        start = time.perf_counter()
+        try:
+            result = run(copy.deepcopy(agent), env, seed)
+            seconds = _since(start)
+            bandit = bandit_of(env)
+            truth = _own_truth(task, bandit) if has_own_code or task.arms is None else None
+        except (Exception, SystemExit) as error:
+            batch.rows.append(task.failure(number, _explain(error), _since(start)))
+            continue
+        key = RunKey(task.problem, task.agent, number)
+        if truth is not None or len(result.arms) > 1:
+            batch.details[key] = Details(listed_answer(result, bandit.order), truth)
+        batch.rows.append(row_of(key, seed, result, bandit.order, seconds))
+
+
+def row_of(key: RunKey, seed: int, result: Result, order: tuple[int, ...], seconds: float) -> Row:
+    """Return a result as a row, in which arms are numbered as the problem lists them."""
+    pulls_per_arm = [0] * len(order)
+    for listed, pulls in zip(order, result.pulls_per_arm, strict=True):
+        pulls_per_arm[listed] = pulls
     return Row(
-        problem=task.problem.name,
-        quantile=task.problem.quantile,
-        agent=task.agent,
-        run=number,
+        problem=key.problem.name,
+        quantile=key.problem.quantile,
+        agent=key.agent,
+        run=key.run,
         seed=seed,
-        status="undecided" if result.arm is None else "decided",
+        status="decided" if result.decided else "undecided",
         pulls=result.pulls,
         arm=None if result.arm is None else order[result.arm],
         arm_name=result.name,
         correct=result.correct,
-        seconds=_since(start),
-        pulls_per_arm=tuple(n for _, n in sorted(zip(order, result.pulls_per_arm, strict=True))),
-        cause=f"no recommendation in {result.pulls:,} pulls" if result.arm is None else "",
+        seconds=seconds,
+        pulls_per_arm=tuple(pulls_per_arm),
+        cause="" if result.decided else f"no recommendation in {result.pulls:,} pulls",
+    )
+
+
+def listed_answer(result: Result, order: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the recommended arms as the problem lists them, in that order."""
+    return tuple(sorted(order[arm] for arm in result.arms))
+
+
+def _own_truth(task: Task, bandit: QuantileBanditEnv) -> RunTruth | None:
+    """Return the truth of the episode just played, unless it is the one that the folder records."""
+    if bandit.goal != task.goal or bandit.n_arms != task.n_arms:
+        raise ValueError(
+            "the environment changed its goal or its number of arms at reset; in a benchmark, "
+            "make each of those a problem of its own"
+        )
+    if bandit.truth is None:
+        return None
+    if task.arms is not None and task.arms == (tuple(bandit.names), describe_arms(bandit)):
+        return None
+    figures = reference_figures(bandit.truth, with_qlucb_bound=False)
+    return RunTruth(
+        bandit.truth.correct, figures.get("lower_bound"), figures.get("lower_bound_holds")
     )
 
 

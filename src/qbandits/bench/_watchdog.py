@@ -1,7 +1,7 @@
 """Ends a call of an agent that never returns.
 
 The limit is on one call and not on the run, so that a slow machine changes no row: a run that
-keeps pulling ends at ``max_pulls``. Watching the stack from a thread costs the run nothing.
+keeps pulling ends at ``max_pulls``. Watching the stack from another thread costs the run nothing.
 """
 
 import ctypes
@@ -12,9 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from qbandits.engine import Driver
+from qbandits.engine import AGENT_CALLS
 
-_CALLS = {method.__code__ for method in (Driver.__init__, Driver.decide, Driver.deliver)}
 _LOOKS = 4  # in each period of the limit
 
 
@@ -22,43 +21,93 @@ class Stuck(BaseException):
     """Raised inside the agent. Not an `Exception`, which the agent might swallow."""
 
 
-@contextmanager
-def watchdog(seconds: float) -> Iterator[None]:
-    """Raise `Stuck` in this thread whenever one call of an agent has lasted this long."""
+def call_watched(work: Callable[[], None], seconds: float, *, in_this_thread: bool) -> None:
+    """Call ``work``, and raise `Stuck` once a single call of an agent has lasted ``seconds``.
+
+    Only a signal ends a sleep or a blocked read, and only the main thread of a POSIX process can
+    take one. Elsewhere, as on a Dask worker, the work gets a thread of its own that can be left
+    behind. ``in_this_thread`` forbids that, for work that must not overlap what follows it.
+    """
+    if in_this_thread or _takes_signals():
+        _call_here(work, seconds)
+    else:
+        _call_in_new_thread(work, seconds)
+
+
+def _call_here(work: Callable[[], None], seconds: float) -> None:
     thread, done = threading.get_ident(), threading.Event()
 
     def watch(interrupt: Callable[[], object]) -> None:
-        last, looks = None, 0
-        while not done.wait(seconds / _LOOKS):
-            call = _agent_call(thread)
-            looks = looks + 1 if call is not None and call is last else 0
-            last = call
-            if looks >= _LOOKS:
-                interrupt()
+        while _gets_stuck(thread, seconds, done):
+            interrupt()
 
     with _interrupter(thread) as interrupt:
         watcher = threading.Thread(target=watch, args=(interrupt,), daemon=True)
         watcher.start()
         try:
-            yield
+            work()
         finally:
             done.set()
             watcher.join()
 
 
+def _call_in_new_thread(work: Callable[[], None], seconds: float) -> None:
+    done = threading.Event()
+    raised: list[BaseException] = []
+
+    def attempt() -> None:
+        try:
+            work()
+        except BaseException as error:
+            raised.append(error)
+        finally:
+            done.set()
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    assert thread.ident is not None
+    try:
+        if _gets_stuck(thread.ident, seconds, done):
+            raise Stuck
+    finally:
+        if not done.is_set():
+            _raise_in(thread.ident)  # it ends as soon as it runs Python code again
+    if raised:
+        raise raised[0]
+
+
+def _gets_stuck(thread: int, seconds: float, done: threading.Event) -> bool:
+    """Wait until the thread is done, or has spent ``seconds`` in one call of an agent."""
+    last, looks = None, 0
+    while not done.wait(seconds / _LOOKS):
+        call = _agent_call(thread)
+        looks = looks + 1 if call is not None and call is last else 0
+        if looks == _LOOKS:
+            return True
+        last = call
+    return False
+
+
 def _agent_call(thread: int) -> FrameType | None:
     frame = sys._current_frames().get(thread)
-    while frame is not None and frame.f_code not in _CALLS:
+    while frame is not None and frame.f_code not in AGENT_CALLS:
         frame = frame.f_back
     return frame
 
 
+def _takes_signals() -> bool:
+    return sys.platform != "win32" and threading.current_thread() is threading.main_thread()
+
+
+def _raise_in(thread: int) -> None:
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Stuck))
+
+
 @contextmanager
 def _interrupter(thread: int) -> Iterator[Callable[[], object]]:
-    # A signal also ends a sleep or a blocked read, but only the main thread can take one.
-    if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
-        raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
-        yield lambda: raise_in(ctypes.c_ulong(thread), ctypes.py_object(Stuck))
+    """Yield a function with which another thread raises `Stuck` in this one."""
+    if not _takes_signals():
+        yield lambda: _raise_in(thread)
         return
 
     def handle(number: int, frame: FrameType | None) -> None:

@@ -1,0 +1,176 @@
+"""Whether a benchmark may continue a stored one, and how, so that no two experiments are mixed."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from qbandits.agents import revision_of
+from qbandits.bench._experiment import describe_problem, library_versions
+from qbandits.bench._keys import ProblemKey
+from qbandits.bench._line_up import LabelledAgent
+from qbandits.bench._results import Row
+from qbandits.bench._shipping import PreparedProblem
+from qbandits.bench._suite import Suite
+from qbandits.bench._tasks import make_task, play
+from qbandits.goal import GOAL_FIELDS, Goal
+
+_SAMPLING_LIBRARIES = ("numpy", "scipy")
+
+
+def resume(
+    experiment: dict[str, Any],
+    rows: Sequence[Row],
+    suite: Suite,
+    problems: Sequence[PreparedProblem],
+    agents: Sequence[LabelledAgent],
+    timeout: float,
+) -> tuple[list[PreparedProblem], list[LabelledAgent]]:
+    """Extend a stored experiment in place, and return the problems and agents that continue it.
+
+    Raises:
+        ValueError: Names what makes the stored experiment a different one.
+    """
+    stored = experiment["suite"]
+    if stored["seed"] != suite.seed:
+        raise ValueError(f"its seed is {stored['seed']}, not {suite.seed}")
+    entries = stored_problems(experiment)
+    notes: list[str] = []
+    problems = _same_problems(experiment, suite, problems, notes)
+    played = [row for row in rows if row.status != "failed"]
+    with_runs = {row.agent for row in played}
+    agents = [
+        _same_agent(agent, stored["agents"][agent.label], notes)
+        if agent.label in with_runs
+        else agent  # one that has only ever failed may have been mended
+        for agent in agents
+    ]
+
+    for problem in problems:
+        entry, now = entries[problem.problem.key], describe_problem(problem)
+        if "parameters" in now and "parameters" not in entry:
+            _repeat_longest_run(problem, agents, played, suite.seed, timeout, notes)
+            entry["parameters"] = now["parameters"]
+        if "sweep" in now:
+            entry["sweep"] = now["sweep"]
+    stored["runs"] = max(stored["runs"], suite.runs)
+
+    for library, version in library_versions().items():
+        then = experiment["versions"].get(library)
+        if then != version and library in ("qbandits", *_SAMPLING_LIBRARIES):
+            notes.append(
+                f"these results were begun with {library} {then} and go on with {version}; "
+                "a seed may not give the same run in both"
+            )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return problems, agents
+
+
+def stored_problems(experiment: dict[str, Any]) -> dict[ProblemKey, dict[str, Any]]:
+    """Return each problem's entry in an experiment."""
+    entries = experiment["suite"]["problems"]
+    return {ProblemKey(e["name"], Goal(**e["goal"]).quantile): e for e in entries}
+
+
+def problem_difference(
+    stored: dict[str, Any], problem: PreparedProblem, versions: dict[str, str]
+) -> str | None:
+    """Name a way in which a problem differs from an entry that was stored under ``versions``."""
+    entry = describe_problem(problem)
+    # Without a seed that fixes them, the arms that a random problem showed say nothing.
+    with_arms = problem.probe is not None or not problem.is_random
+    before, now = _flat(stored, with_arms), _flat(entry, with_arms)
+    # A setting may be known on one side alone, such as the source of a class in a notebook.
+    for name, value in before.items():
+        if name in now and value != now[name]:
+            return f"{name} was {value}, and is now {now[name]}"
+
+    if problem.is_random and stored["truth"] and "random" not in stored:
+        return "its arms were taken to be fixed, and they change at each reset"
+    if "samples" in stored and entry.get("samples") != stored["samples"]:
+        current = library_versions()
+        if all(versions.get(name) == current[name] for name in _SAMPLING_LIBRARIES):
+            return "the same seed gives other samples"
+    return None
+
+
+def _flat(entry: dict[str, Any], with_arms: bool) -> dict[str, Any]:
+    goal = Goal(**entry["goal"])  # a field that is not stored has its default
+    arms = zip(entry["arms"], entry["distributions"], strict=True) if with_arms else ()
+    return {
+        **{name: getattr(goal, name) for name in GOAL_FIELDS},
+        "max_pulls": entry["max_pulls"],
+        "shuffle": entry["shuffle"],
+        "wrappers": entry.get("wrappers", []),
+        **entry.get("parameters", {}),
+        "the number of arms": len(entry["arms"]),
+        **{f"arm {index}": f"{name!r} ({text})" for index, (name, text) in enumerate(arms)},
+    }
+
+
+def _same_problems(
+    experiment: dict[str, Any], suite: Suite, problems: Sequence[PreparedProblem], notes: list[str]
+) -> list[PreparedProblem]:
+    name, stored = experiment["suite"]["name"], stored_problems(experiment)
+    given = {problem.problem.key: problem for problem in problems}
+    for key, entry in stored.items():
+        if key not in given:
+            raise ValueError(f"its suite, {name!r}, has the problem {key}")
+        if difference := problem_difference(entry, given[key], experiment["versions"]):
+            raise ValueError(f"its suite differs in the problem {key}: {difference}")
+
+    if added := [key for key in given if key not in stored]:
+        # The user cannot undo what a release adds to a built-in suite.
+        if not (suite.is_built_in and suite.name == name):
+            raise ValueError(f"its suite, {name!r}, lacks the problem {added[0]}")
+        notes.append(
+            f"these results were begun before the suite {name!r} had the problem "
+            f"{', '.join(map(str, added))}, and go on without it; a new folder gets the whole suite"
+        )
+    return [problem for key, problem in given.items() if key in stored]
+
+
+def _same_agent(agent: LabelledAgent, stored: str, notes: list[str]) -> LabelledAgent:
+    same = agent.as_stored(stored)
+    if same is None:
+        raise ValueError(
+            f"its agent {agent.label!r} was {stored}, and is now {agent.fingerprint} "
+            "(an edited agent can join under a new name)"
+        )
+    if same is not agent:
+        notes.append(
+            f"these results were begun with revision {revision_of(same.agent)} of {agent.label!r}, "
+            f"and go on with it; a new folder gets revision {revision_of(agent.agent)}"
+        )
+    return same
+
+
+def _repeat_longest_run(
+    problem: PreparedProblem,
+    agents: Sequence[LabelledAgent],
+    rows: Sequence[Row],
+    seed: int,
+    timeout: float,
+    notes: list[str],
+) -> None:
+    """Check a problem whose wrappers' settings were not stored, by playing a stored run again.
+
+    The longest run is the one that a changed limit would have touched.
+    """
+    key, by_label = problem.problem.key, {agent.label: agent for agent in agents}
+    own_rows = [row for row in rows if row.problem_key == key]
+    repeatable = [row for row in own_rows if row.agent in by_label and problem.pickled is not None]
+    if not repeatable:
+        if own_rows:
+            notes.append(
+                f"the folder does not record the settings of the environment of {key}; "
+                "make sure that they have not changed"
+            )
+        return
+    row = max(repeatable, key=lambda row: row.pulls or 0)
+    (again,) = play(make_task(problem, by_label[row.agent], (row.run,), seed, timeout)).rows
+    if again._replace(seconds=row.seconds) != row:
+        raise ValueError(
+            f"its environment differs in the problem {key}: run {row.run} of {row.agent!r} was "
+            f"{row.status} after {row.pulls} pulls, and is now {again.status} after {again.pulls}"
+        )

@@ -1,0 +1,123 @@
+"""Sweeps: a list in place of a setting stands for one problem, or one agent, for each value."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qbandits.agents import BUDGET_AGENTS, BUILT_IN_AGENTS, parse_option
+
+MAX_SWEPT_AGENTS = 1000
+
+Setting = float | int | str | bool | None
+Settings = dict[str, Setting]
+
+# An option whose value is a list, as in "qlucb:t_opt=[100,1000]".
+_LISTED_OPTION = re.compile(r"(?<=[:,])\s*(\w+)\s*=\s*\[([^\[\]]*)\]\s*(?=,|$)")
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """A problem's or an agent's place in a sweep.
+
+    Attributes:
+        family: The name that the members of the sweep share.
+        settings: This member's value of each swept setting: a number, a text or a truth value.
+    """
+
+    family: str
+    settings: Settings = field(hash=False)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.family, str) and isinstance(self.settings, Mapping)):
+            raise TypeError("a SweepPoint takes a name, and a mapping from settings to values")
+        vars(self).update(settings={str(k): storable(v) for k, v in self.settings.items()})
+
+
+def storable(value: object) -> Setting:
+    """Return a setting as JSON can hold it, which has no infinity."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(float(value))
+    if not isinstance(value, int | str | None):
+        raise TypeError(f"a swept value must be a number, a text, true or false, not {value!r}")
+    return value
+
+
+def count_combinations(axes: Mapping[str, Sequence[object]]) -> int:
+    """Count the combinations without making them, so that a huge sweep is refused at once."""
+    return math.prod(len(values) for values in axes.values())
+
+
+def combinations(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    """Yield each combination of values. The last setting changes fastest.
+
+    >>> list(combinations({"a": [1, 2], "b": [3]}))
+    [{'a': 1, 'b': 3}, {'a': 2, 'b': 3}]
+    """
+    for name, values in axes.items():
+        if not values:
+            raise ValueError(f"the list for {name} must not be empty")
+        for value, count in Counter(map(storable, values)).items():
+            if count > 1:
+                raise ValueError(f"the list for {name} has {value} twice")
+    for values in itertools.product(*axes.values()):
+        yield dict(zip(axes, values, strict=True))
+
+
+def member_name(family: str, settings: Mapping[str, object]) -> str:
+    """Name a member of a sweep. A problem's seeds depend on this.
+
+    >>> member_name("Uniform", {"n_arms": 2, "delta": 0.3})
+    'Uniform, n_arms=2, delta=0.3'
+    """
+    return ", ".join([family, *(f"{name}={value}" for name, value in settings.items())])
+
+
+def sweep_spec(spec: str) -> dict[str, SweepPoint]:
+    """Return the agent specs that a spec with lists stands for, or nothing if it has no list.
+
+    >>> list(sweep_spec("qlucb:bound=[dkw, stitched],ties=first"))
+    ['qlucb:bound=dkw,ties=first', 'qlucb:bound=stitched,ties=first']
+    """
+    axes = {
+        option: [value.strip() for value in values.split(",") if value.strip()]
+        for option, values in _LISTED_OPTION.findall(spec)
+    }
+    count = count_combinations(axes)
+    # A user's agent may take a text such as "[64]" as its option.
+    if not axes or (count <= 1 and not _names_built_in_agent(spec)):
+        return {}
+    if count > MAX_SWEPT_AGENTS:
+        raise ValueError(
+            f"the sweep over {', '.join(axes)} makes {count:,} agents; it may make at most "
+            f"{MAX_SWEPT_AGENTS:,}"
+        )
+    family = re.sub(r"([:,]),+", r"\1", _LISTED_OPTION.sub("", spec)).rstrip(":,")
+    specs = {}
+    for typed in combinations(axes):
+        settings: dict[str, Any] = {option: parse_option(text) for option, text in typed.items()}
+        specs[_with_options(spec, typed)] = SweepPoint(family, settings)
+    return specs
+
+
+def names_only_built_ins(spec: str) -> bool:
+    """Whether a spec is a built-in agent whose options are plain words and numbers."""
+    options = spec.partition(":")[2]
+    is_plain = re.fullmatch(r"[\w=,.+-]*", options) is not None and ".py" not in options
+    return _names_built_in_agent(spec) and is_plain
+
+
+def _names_built_in_agent(spec: str) -> bool:
+    name = spec.partition(":")[0].partition("@")[0]
+    return name in BUILT_IN_AGENTS or name in BUDGET_AGENTS
+
+
+def _with_options(spec: str, options: Mapping[str, str]) -> str:
+    return _LISTED_OPTION.sub(lambda match: f"{match[1]}={options[match[1]]}", spec)
