@@ -3,16 +3,16 @@ site_description: Find the arm with the best quantile, with a guarantee.
 strict: true
 use_directory_urls: false # so that site/index.html can be opened without a server
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false # it would be fetched from the web
+  navigation_depth: 2
 validation:
   omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - toc: { permalink: true }
 # The hook makes the first page and the navigation from the README, and writes the reference.

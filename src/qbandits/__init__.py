@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from qbandits.bench import Problem, Suite, benchmark, load_results
     from qbandits.confseq import check_bound
     from qbandits.engine import AgentError, Policy, Result, check_agent, run
-    from qbandits.envs import QuantileBanditEnv
+    from qbandits.envs import QuantileBanditEnv, Simulator
     from qbandits.goal import Goal
     from qbandits.live import Search, identify
     from qbandits.tables import read_arms
@@ -39,6 +39,7 @@ __all__ = [
     "Result",
     "Search",
     "Select",
+    "Simulator",
     "Suite",
     "TopTwo",
     "benchmark",
@@ -57,7 +58,7 @@ __all__ = [
 
 _HOMES = {
     "goal": ("Goal",),
-    "envs": ("QuantileBanditEnv",),
+    "envs": ("QuantileBanditEnv", "Simulator"),
     "agents": (
         "Agent",
         "Pull",
@@ -77,7 +78,7 @@ _HOMES = {
     "live": ("identify", "Search"),
 }
 
-for _name in ("Uniform", "Cauchy", "NormalSpread", "Bernoulli", "FlightDelays"):
+for _name in ("Uniform", "Cauchy", "NormalSpread", "Bernoulli", "FlightDelays", "RandomNormal"):
     _gymnasium.register(f"qbandits/{_name}-v0", f"qbandits.envs.scenarios:{_name}")
 
 if not _typing.TYPE_CHECKING:  # type checkers would take any misspelt name for a valid one

@@ -94,3 +94,11 @@ def test_gymnasiums_checker(goal):
     entry = qb.QuantileBanditEnv
     spec = gym.envs.registration.EnvSpec("Drawn-v0", entry, kwargs={"arms": draw, "goal": goal})
     check_env(gym.make(spec).unwrapped, skip_render_check=True)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("shape", [0.002, 0.004, 0.02])
+def test_a_tail_so_heavy_that_it_dwarfs_or_overflows_the_quantile(shape):
+    heavy, heavier = stats.pareto(shape * 1.3), stats.pareto(shape)
+    env = qb.QuantileBanditEnv([heavier, heavy, stats.norm()], qb.Goal(0.8, 0))
+    assert env.truth.correct == (True, False, False)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.envs._arms import make_arms
+from qbandits.envs._arms import make_arms, warn_of_copied_live_arms
 from qbandits.envs._distributions import Distribution, Floats
 from qbandits.envs._episode import Episode
 from qbandits.envs._stream import open_streams
@@ -53,7 +53,7 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
 
     - ``arms``: a list, or a mapping from names. An arm is a SciPy distribution, a sequence of
       recorded values, a dict such as ``{"dist": "norm", "loc": 1}`` or ``{"values": [1, 2],
-      "weights": [3, 1]}``, or a callable with no arguments (a live measurement).
+      "weights": [3, 1]}``, a `Simulator`, or a callable with no arguments (a live measurement).
       For a new problem at each reset, give a function that takes a NumPy generator and returns
       such arms, always equally many. It is also called once at the start, to count them.
     - ``goal``: a `Goal`, or a dict of its arguments.
@@ -142,6 +142,8 @@ class QuantileBanditEnv(gym.Env[Floats, Any]):
     ) -> tuple[Floats, dict[str, Any]]:
         """Start an episode. The seed alone fixes the problem and every simulated arm's samples."""
         super().reset(seed=seed)
+        if self.episode is None:
+            warn_of_copied_live_arms(self.spec, self._arms)
         if self.draw_arms is not None:
             self._set_arms(self.draw_arms(self.np_random))
         if len(self._arms) != self.n_arms:

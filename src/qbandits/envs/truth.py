@@ -44,10 +44,11 @@ class Truth:
         return len(named) == self.goal.top and all(self.correct[arm] for arm in named)
 
     def _correct_for(self, goal: Goal) -> tuple[bool, ...]:
-        at_lo = {d: _enclose(d, goal.lo)[0] for d in self._distinct}
-        at_hi = {d: _enclose(d, goal.hi)[1] for d in self._distinct}
-        lows, highs = (np.array([at[d] for d in self.distributions]) for at in (at_lo, at_hi))
-        return tuple(correct_arms(lows, highs, goal).tolist())
+        levels = scoring_levels(goal)
+        found = {d: d.quantile(levels) for d in self._distinct}
+        quantiles = np.array([found[d] for d in self.distributions])
+        discrete = np.array([d.discrete for d in self.distributions])
+        return tuple(correct_arms(quantiles, discrete, goal).tolist())
 
     @cached_property
     def gaps(self) -> tuple[float, ...]:
@@ -77,20 +78,30 @@ class Truth:
         return tuple(float(gaps[d]) for d in self.distributions)
 
 
-def correct_arms(at_lo: Floats, at_hi: Floats, goal: Goal) -> NDArray[np.bool_]:
-    """Return which arms are correct, from their two quantiles. Arms lie along the last axis."""
+def scoring_levels(goal: Goal) -> Floats:
+    """Return the levels that `correct_arms` needs: ``lo`` and ``hi``, each with one either side."""
+    return np.array([(level, level / 2, (1 + level) / 2) for level in (goal.lo, goal.hi)]).ravel()
+
+
+def correct_arms(quantiles: Floats, discrete: NDArray[np.bool_], goal: Goal) -> NDArray[np.bool_]:
+    """Return which arms are correct, for one problem or for many along the leading axes.
+
+    Args:
+        quantiles: Of shape ``(..., arms, 6)``: the quantiles at `scoring_levels`, maximising.
+        discrete: Of shape ``(..., arms)``: whose quantiles are exact.
+        goal: The maximising goal.
+    """
+    value, low, high = quantiles[..., 0::3], quantiles[..., 1::3], quantiles[..., 2::3]
+    # Each quantile is given the benefit of its rounding error, so that rounding never decides an
+    # equality. A heavy tail can make the spread dwarf the quantile itself, hence the cap.
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread = np.fmin(high - low, 1e3 * np.fmin(high - value, value - low))
+        error = 4 * np.spacing(abs(value)) + 1e-12 * np.where(np.isfinite(spread), spread, 0)
+    error = np.where(np.isfinite(error) & ~discrete[..., None], error, 0)
+    at_lo, at_hi = value[..., 0] - error[..., 0], value[..., 1] + error[..., 1]
     best = np.sort(at_lo, axis=-1)[..., -goal.top, None]
     correct: NDArray[np.bool_] = goal.good_enough(at_hi, best)
     return correct
-
-
-def _enclose(distribution: Distribution, level: float) -> tuple[float, float]:
-    """Bracket a quantile by its rounding error, so that rounding never decides an equality."""
-    value, low, high = distribution.quantile([level, level / 2, (1 + level) / 2]).tolist()
-    if distribution.discrete:
-        return value, value
-    error = 4 * np.spacing(abs(value)).item() + 1e-12 * (high - low)
-    return value - error, value + error
 
 
 def _supremum(holds: Callable[[Floats], NDArray[np.bool_]], count: int, limit: float) -> Floats:
