@@ -1,0 +1,196 @@
+"""Race: measure the arms side by side, so that drift which they share favours none of them.
+
+docs/drift.md has the proof, and the error rates under drift.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qbandits.agents.base import (
+    Agent,
+    Floats,
+    Played,
+    Pull,
+    Recommend,
+    SampleStream,
+    refuse_several,
+)
+from qbandits.confseq import PooledTest, sample_rank
+from qbandits.goal import Goal
+
+__all__ = ["Race"]
+
+# These two affect the number of pulls, and not the guarantee.
+# A stage has this share of the rounds so far. Testing only between stages saves most of the work.
+_STAGE_SHARE = 0.03
+# The test's priors, as pairs of a weight and a size in samples. The last is never bet: where one
+# arm has all the evidence, that limits how much the other can lose.
+_PRIORS = ((0.9, 30.0), (0.1, math.inf))
+
+
+@dataclass(eq=False)
+class Race(Agent):
+    """Pull the arms in rounds, and compare two of them only over the rounds that they share.
+
+    An arm *clears* a rival once a one-sided A/B test at ``delta / (K - 1)`` shows that its ``hi``
+    quantile is within the tolerance of the rival's ``lo`` quantile, or above it::
+
+        repeat:
+            play some rounds: each arm in the race once, in a fresh random order
+            let any arm in the race with a higher sample quantile take the lead
+            test the leader against each rival that it has not cleared
+            the race is now the leader and those rivals that it still has not cleared
+        until the leader is alone, and recommend it
+
+    Slack does not chain, so a new leader inherits nothing. An arm that only an earlier leader has
+    cleared comes back into the race.
+    """
+
+    revision: ClassVar[int] = 1
+
+    def check_goal(self, n_arms: int, goal: Goal) -> None:
+        refuse_several(goal)
+
+    def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
+        self._goal, self._rng = goal, rng
+        self._alpha = goal.delta / (n_arms - 1)
+        self._test = PooledTest(goal.hi, goal.lo, self._alpha, priors=_PRIORS)
+        self._samples = _Samples(n_arms)
+        self._leader = 0
+        self._racing = list(range(n_arms))
+        self._cleared_by: list[set[int]] = [set() for _ in range(n_arms)]
+        self._plan_stage()
+
+    def act(self) -> Pull | Recommend:
+        if len(self._racing) == 1:
+            return Recommend(self._leader)
+        return Pull(self._order.item(self._place))
+
+    def observe(self, arm: int, samples: Floats) -> None:
+        self._new[self._place] = samples[0]
+        self._place += 1
+        if self._place == len(self._order):
+            by_arm = self._new[np.argsort(self._order, kind="stable")]
+            self._end_stage(list(by_arm.reshape(len(self._racing), -1)))
+
+    def best_guess(self) -> Recommend:
+        """Name the leader."""
+        return Recommend(self._leader)
+
+    def expose(self) -> dict[str, Any]:
+        """Show the leader, each arm's sample quantile, and how many arms are in the race."""
+        level = self._goal.quantile
+        estimates = [
+            own[sample_rank(len(own), level) - 1] if len(own) else math.nan
+            for own in self._samples.ordered
+        ]
+        return {"leader": self._leader, "estimate": estimates, "in the race": len(self._racing)}
+
+    def shortfall(self) -> float:
+        """Return how much worse than the best the leader's quantile could be, in its own units.
+
+        This allows no slack, and uses shared rounds alone. The chance that it is ever too small is
+        at most ``delta``.
+        """
+        level = self._goal.quantile
+        test = PooledTest(level, level, self._alpha, priors=_PRIORS)
+        return max(
+            test.corners(*self._samples.shared(self._leader, rival)).shortfall()
+            for rival in range(len(self._cleared_by))
+            if rival != self._leader
+        )
+
+    def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played | None:
+        """Take each stage's samples at once, if there is no budget."""
+        if self._goal.budget is not None:
+            return None
+        pulls = np.zeros(len(streams), np.int64)
+        while len(self._racing) > 1:
+            order = self._order[: max_pulls - self._samples.pulls]
+            pulls += np.bincount(order, minlength=len(streams))
+            if self._samples.pulls + len(order) == max_pulls:
+                return Played(None, pulls.tolist())
+            rounds = len(order) // len(self._racing)
+            self._end_stage([streams[arm].take(rounds) for arm in self._racing])
+        return Played(Recommend(self._leader), pulls.tolist())
+
+    def _plan_stage(self) -> None:
+        """Draw the order of the next stage's pulls."""
+        rounds = math.ceil(_STAGE_SHARE * self._samples.rounds)
+        if self._goal.budget is not None:  # so that the best guess has seen every whole round
+            rounds = min(rounds, (self._goal.budget - self._samples.pulls) // len(self._racing))
+        in_turn = np.full((max(rounds, 1), len(self._racing)), self._racing)
+        self._order = self._rng.permuted(in_turn, axis=1).ravel()
+        self._new = np.empty(len(self._order))
+        self._place = 0
+
+    def _end_stage(self, batches: Sequence[Floats]) -> None:
+        """Take in a batch for each arm in the race, and settle who is in the next stage."""
+        self._samples.add_stage(dict(zip(self._racing, batches, strict=True)))
+        for arm in self._racing:
+            if arm != self._leader and self._is_ahead(arm, self._leader):
+                self._leader = arm
+
+        leader, cleared = self._leader, self._cleared_by[self._leader]
+        self._racing = []
+        for arm in range(len(self._cleared_by)):
+            if arm != leader and arm not in cleared and self._clears(leader, arm):
+                cleared.add(arm)
+            if arm not in cleared:
+                self._racing.append(arm)
+        self._plan_stage()
+
+    def _clears(self, arm: int, rival: int) -> bool:
+        """Return whether the arm is good enough at every pair of quantiles that the test allows."""
+        corners = self._test.corners(*self._samples.shared(arm, rival))
+        return bool(self._goal.good_enough(corners.candidate, corners.rival).all())
+
+    def _is_ahead(self, arm: int, rival: int) -> bool:
+        """Compare sample quantiles. Of two that tie, the one with fewer low samples is ahead."""
+        ours, theirs = self._samples.shared(arm, rival)
+        # Midway between the two levels, a leader has some of the slack on each side of the test.
+        middle = sample_rank(len(ours), (self._goal.lo + self._goal.hi) / 2) - 1
+        if ours[middle] != theirs[middle]:
+            return bool(ours[middle] > theirs[middle])
+        return _mid_rank(ours, ours[middle]) < _mid_rank(theirs, ours[middle])
+
+
+class _Samples:
+    """Each arm's samples, kept by stage since an arm may leave the race and come back."""
+
+    def __init__(self, n_arms: int) -> None:
+        self.rounds = self.pulls = 0
+        self.ordered = [np.empty(0)] * n_arms
+        self._stages: list[dict[int, Floats]] = []
+        self._attended = [0] * n_arms  # bit s is set if the arm was in stage s
+
+    def add_stage(self, batches: dict[int, Floats]) -> None:
+        """Record a stage: for each arm that was in it, a sample a round."""
+        for arm, batch in batches.items():
+            self._attended[arm] |= 1 << len(self._stages)
+            self.ordered[arm] = np.concatenate((self.ordered[arm], batch))
+            self.ordered[arm].sort(kind="stable")  # the quickest kind for a nearly sorted array
+        self._stages.append(batches)
+        rounds = len(next(iter(batches.values())))
+        self.rounds += rounds
+        self.pulls += rounds * len(batches)
+
+    def shared(self, arm: int, rival: int) -> tuple[Floats, Floats]:
+        """Return two arms' sorted samples from the rounds in which both were pulled."""
+        return self._alongside(arm, rival), self._alongside(rival, arm)
+
+    def _alongside(self, arm: int, other: int) -> Floats:
+        missed_by_other = self._attended[arm] & ~self._attended[other]
+        if not missed_by_other:
+            return self.ordered[arm]
+        batches = [stage[arm] for stage in self._stages if arm in stage and other in stage]
+        return np.sort(np.concatenate(batches))
+
+
+def _mid_rank(ordered: Floats, value: float) -> float:
+    """Count the samples below a value, and half of those that equal it."""
+    return float(ordered.searchsorted(value) + ordered.searchsorted(value, "right")) / 2
