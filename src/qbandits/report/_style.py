@@ -17,7 +17,7 @@ from qbandits._text import printable
 
 # Okabe and Ito's colours, which the colour-blind tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")
-INK, STRIPE = "#1d2530", "#f4f6f8"
+INK, SOFT_INK, STRIPE = "#1d2530", "#56616e", "#f4f6f8"
 TEXT_POINTS, TITLE_POINTS = 9, 10.5
 _POINTS_IN_AN_INCH = 72
 _MOST_LETTERS = 120  # Longer text fits nowhere, and is slow to measure.
@@ -54,6 +54,11 @@ def render(figure: Figure, kind: str) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format=kind, dpi=200, metadata=_UNDATED.get(kind))
     return image.getvalue()
+
+
+def arm_colour(place: int) -> str:
+    """Return the colour of the arm in this place. All beyond the first few are grey."""
+    return COLOURS[min(place, len(COLOURS) - 1)]
 
 
 def fitted(name: str, inches: float, points: float = TEXT_POINTS, weight: str = "normal") -> str:

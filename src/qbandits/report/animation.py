@@ -1,0 +1,218 @@
+"""A run of any length as a short animation."""
+
+import io
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from qbandits import _checks
+from qbandits._text import counted
+from qbandits.confseq import Floats
+from qbandits.engine import Result, Trace
+from qbandits.report._style import (
+    COLOURS,
+    INK,
+    SOFT_INK,
+    STRIPE,
+    TEXT_POINTS,
+    TITLE_POINTS,
+    fitted,
+    style,
+    width,
+)
+from qbandits.report._timeline import Counts, Timeline, in_a_sentence, limits
+
+__all__ = ["save_animation"]
+
+_MOST_FRAMES = 500
+_FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 100, 3000
+_SHADES = 12  # Of each colour, for smooth edges.
+_ARM, _LEADER = COLOURS[0], COLOURS[1]
+
+# In inches. Side by side stand the names, the estimates, the pulls and perhaps the evidence.
+_DOTS_PER_INCH = 110
+_WIDTH, _LABEL, _LABEL_MARGIN, _BARS_WIDTH, _GAP = 7.0, 1.6, 0.3, 1.25, 0.2
+_HEADING_HEIGHT, _INDENT, _TITLE_BASELINE, _STATUS_BASELINE = 0.62, 0.12, 0.24, 0.45
+_ROW_HEIGHT, _AXIS_HEIGHT = 0.25, 0.5
+_ROOM_FOR_COUNTS = 0.55  # Beyond the longest bar of pulls.
+
+
+def save_animation(
+    run: Result | Trace,
+    path: str | os.PathLike[str],
+    title: str | None = None,
+    *,
+    frames: int = 60,
+    correct: Sequence[bool] | None = None,
+) -> Path:
+    """Write a GIF of each arm's estimate, bounds and pulls as a run goes on, and return its path.
+
+    It shows ten frames a second, and rests on the last. The start of the run, where most changes,
+    plays more slowly than its end.
+
+    Args:
+        run: What ``qb.run(..., trace=True)`` returned, or its ``trace`` alone.
+        path: The file to write, ending in ``.gif``.
+        title: Replaces the goal as the heading.
+        frames: At most this many, however long the run was.
+        correct: Whether each arm is correct, in the run's own order. Those that are get a ✓.
+    """
+    path = Path(path)
+    if path.suffix.lower() != ".gif":
+        raise ValueError(f"an animation is a GIF, so its name must end in .gif, not {path.name!r}")
+    frames = _checks.whole("frames", frames, 1, _MOST_FRAMES)
+    timeline = Timeline(run, correct)
+    progress = np.linspace(0, 1, frames + 1)[1:] ** 2
+    times = np.unique(np.ceil(progress * timeline.pulls).astype(np.int64))
+
+    palette = _palette()
+    with style():
+        images = _frames(timeline, times, title)
+        first, *rest = (
+            image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images
+        )
+    durations = [*(_FRAME_MILLISECONDS for _ in rest), _LAST_FRAME_MILLISECONDS]
+    content = io.BytesIO()
+    first.save(content, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    path.write_bytes(content.getvalue())
+    return path
+
+
+def _palette() -> Image.Image:
+    """Return one palette for all frames, so that the file holds only what changes between them."""
+    colours = [(1.0, 1.0, 1.0), to_rgb(STRIPE)]
+    for colour in _ARM, _LEADER, INK, "black":
+        strengths = np.linspace(0, 1, _SHADES + 1)[1:, None]
+        colours += (1 + strengths * (np.array(to_rgb(colour)) - 1)).tolist()
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([round(255 * channel) for colour in colours for channel in colour])
+    return palette
+
+
+def _frames(timeline: Timeline, times: Counts, title: str | None) -> Iterator[Image.Image]:
+    counts, estimates = timeline.counts(times), timeline.estimates(times)
+    lower, upper, evidence = (timeline.by_arm(k, times) for k in ("lower", "upper", "evidence"))
+    leaders, thresholds = timeline.leader_rows(times), timeline.number("threshold", times)
+
+    figure, (values, pulls, *more) = _stage(timeline, title)
+    values.set_xlim(timeline.value_limits(times, estimates))
+    pulls.set_xlim(0, max(counts.max(), 1) / (1 - _ROOM_FOR_COUNTS / _BARS_WIDTH))
+    for axes in more:
+        # Once past the threshold, evidence may grow without limit, which is no longer news.
+        known = thresholds[np.isfinite(thresholds)]
+        shown = np.array([0, 1.1 * known.max()]) if len(known) else np.append(evidence, 0)
+        axes.set_xlim(limits(shown, padding=0.01))
+
+    # What does not move is drawn once, and each frame is painted on a copy of it.
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
+    for frame, time in enumerate(times):
+        is_last = frame == len(times) - 1
+        if is_last and timeline.answer:
+            ahead = [row for row, arm in enumerate(timeline.arms) if arm in timeline.answer]
+        else:
+            ahead = [leaders[frame]]
+        colours = [_LEADER if row in ahead else _ARM for row in range(len(timeline.arms))]
+        status = timeline.verdict if is_last else _status(timeline, time, leaders[frame])
+
+        corner = _INDENT / _WIDTH, 1 - _STATUS_BASELINE / figure.get_figheight()
+        moving: list[Artist] = [
+            figure.text(*corner, fitted(status, _WIDTH - 2 * _INDENT), color=INK)
+        ]
+        moving += _intervals(values, estimates[frame], lower[frame], upper[frame], colours)
+        moving += _bars(pulls, counts[frame].astype(float), colours)
+        moving += [
+            pulls.text(n, row, f" {n:,}", va="center") for row, n in enumerate(counts[frame])
+        ]
+        for axes in more:
+            moving += _bars(axes, evidence[frame], colours)
+            moving.append(axes.axvline(thresholds[frame], color=INK, linewidth=1, linestyle="--"))
+
+        canvas.restore_region(background)  # type: ignore[no-untyped-call]
+        for artist in moving:
+            figure.draw_artist(artist)
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+
+
+def _stage(timeline: Timeline, title: str | None) -> tuple[Figure, list[Axes]]:
+    """Return the figure with all that stands still: its heading, names and axes."""
+    goal, rows = timeline.goal, len(timeline.arms)
+    labels = [fitted(label, _LABEL) for label in timeline.labels]
+    has_bounds = "lower" in timeline.keys or "upper" in timeline.keys
+    better = "lower" if goal.minimize else "higher"
+    measure = f"{goal.quantile:g} quantile{', with bounds' if has_bounds else ''}"
+    names = [f"{measure} ({better} is better)", "pulls"]
+    names += ["evidence"] if timeline.is_by_arm("evidence") else []
+
+    left = max(map(width, labels)) + _LABEL_MARGIN
+    widths = [_BARS_WIDTH for _ in names[1:]]
+    widths.insert(0, _WIDTH - left - sum(widths) - _GAP * len(names))
+    height = _HEADING_HEIGHT + _ROW_HEIGHT * rows + _AXIS_HEIGHT
+    figure = Figure(figsize=(_WIDTH, height), dpi=_DOTS_PER_INCH)
+    panels = []
+    for name, inches in zip(names, widths, strict=True):
+        box = left / _WIDTH, _AXIS_HEIGHT / height, inches / _WIDTH, _ROW_HEIGHT * rows / height
+        axes = figure.add_axes(box, autoscale_on=False, axisbelow=True, xlabel=name, yticks=[])
+        axes.set_ylim(rows - 0.5, -0.5)
+        axes.xaxis.set_major_locator(MaxNLocator(int(1 + 1.2 * inches), steps=[1, 2, 5, 10]))
+        axes.spines["left"].set_visible(False)
+        for row in range(0, rows, 2):
+            axes.axhspan(row - 0.5, row + 0.5, color=STRIPE, linewidth=0, zorder=0)
+        panels.append(axes)
+        left += inches + _GAP
+    panels[1].tick_params(labelcolor="none")  # Each bar has its count beside it.
+    for row, label in enumerate(labels):
+        beside = panels[0].get_yaxis_transform()
+        panels[0].text(-0.04, row, label, transform=beside, ha="right", va="center")
+
+    heading = goal.describe().capitalize() if title is None else title
+    heading = fitted(heading, _WIDTH - 2 * _INDENT, TITLE_POINTS, "bold")
+    corner = _INDENT / _WIDTH, 1 - _TITLE_BASELINE / height
+    figure.text(*corner, heading, size=TITLE_POINTS, weight="bold")
+    if timeline.others:
+        note = f"{timeline.others:,} more arms\nare not shown"
+        corner = _INDENT / _WIDTH, _INDENT / 2 / height
+        figure.text(*corner, note, size=TEXT_POINTS - 2, color=SOFT_INK)
+    return figure, panels
+
+
+def _status(timeline: Timeline, time: int, leader_row: float) -> str:
+    text = counted(int(time), "pull")
+    if leader_row < len(timeline.arms):  # It is NaN where the agent names no leader.
+        name = timeline.trace.names[timeline.arms[int(leader_row)]]
+        text += f", and the leader is {in_a_sentence(name)}"
+    return text
+
+
+def _intervals(
+    axes: Axes, estimates: Floats, lower: Floats, upper: Floats, colours: Sequence[str]
+) -> list[Artist]:
+    """Draw each arm's estimate on a line between its bounds. An arrow marks what lies beyond."""
+    left, right = axes.get_xlim()
+    artists: list[Artist] = []
+    for row, colour in enumerate(colours):
+        ends = np.array([lower[row], upper[row]])
+        line = np.clip(np.where(np.isnan(ends), estimates[row], ends), left, right)
+        artists += axes.plot(line, [row, row], color=colour, linewidth=2, solid_capstyle="butt")
+        for value, shape in (lower[row], "|"), (upper[row], "|"), (estimates[row], "o"):
+            marker = "<" if value < left else ">" if value > right else shape
+            x = np.clip(value, left, right)
+            artists += axes.plot(x, row, marker, color=colour, markersize=5.5, clip_on=False)
+    return artists
+
+
+def _bars(axes: Axes, lengths: Floats, colours: Sequence[str]) -> list[Artist]:
+    ends = np.clip(np.where(np.isnan(lengths), 0, lengths), *axes.get_xlim())
+    rows = np.arange(len(lengths))
+    return [axes.hlines(rows, 0, ends, colors=colours, linewidth=10)]
