@@ -13,8 +13,8 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
-from qbandits.bench import Study
-from qbandits.bench._results import format_rows
+from qbandits.bench import Results, Study
+from qbandits.bench._runs_file import format_rows
 from qbandits.cli.main import main
 from qbandits.report import _charts, _page, write_report
 from qbandits.report._chart import Chart, Mark
@@ -81,7 +81,7 @@ def test_the_plots_hold_the_figures_of_the_runs(finished):
     study, own = Study(qb.load_results(finished)), pulls_of(finished, 0.5, "qpac")
     (chart,) = _charts.pulls(study)
     bound = study.results.problems[1].lower_bound
-    assert (chart.quantiles, chart.reference[0].value) == ([0.5, 0.7], bound)
+    assert (chart.axis.labels, chart.reference[0].value) == (["0.5", "0.7"], bound)
     interval = stats.ttest_1samp(own, 0).confidence_interval()
     assert chart.marks["qpac"][0].span == pytest.approx(interval)
     assert next(_charts.over_lower_bound(study)).marks["qpac"][0].value == own.mean() / bound
@@ -104,11 +104,17 @@ def test_marks_are_drawn_where_the_axis_says():
     assert (list(hollow.get_xdata()), hollow.get_markerfacecolor()) == ([at["100"]], "white")
 
 
-@pytest.mark.parametrize("unit", ["pulls", "ratio", "share"])
+@pytest.mark.parametrize(
+    ("unit", "linear"),
+    [("pulls", False), ("pulls", True), ("ratio", False), ("share", False), ("share", True)],
+)
 @pytest.mark.parametrize("low", [1e-4, 0.3, 1, 7, 999, 2e7])
 @pytest.mark.parametrize("ratio", [1, 1.01, 3, 4.5, 12, 1e3, 1e9])
-def test_any_axis_has_a_few_distinct_ticks(unit, low, ratio):
-    chart = Chart("", "", "", unit, [("",)] * 2, {"a": [Mark(low), Mark(low * ratio)]})
+def test_any_axis_has_a_few_distinct_ticks(unit, linear, low, ratio):
+    marks = [Mark(low), Mark(low * ratio)]
+    if unit == "share":
+        marks = [Mark(min(mark.value, 1)) for mark in marks] + [Mark(0)] * (ratio == 12)
+    chart = Chart("", "", "", unit, [("",)] * len(marks), {"a": marks}, linear=linear)
     for most in range(4, 8):
         places, texts = Scale.fitting(chart).ticks(most)
         assert 2 <= len(set(texts)) == len(places) <= most
@@ -131,8 +137,8 @@ def test_an_agent_is_accused_only_beyond_chance(folder, wrong, accused):
     """Three tests at 0.05 / 3. At delta 0.05, 3 of 12 has p = 0.020, and 6 of 24 has 0.001."""
     errors = dict(zip((0.7, 0.5), wrong, strict=True))
     rows = qb.load_results(folder)
-    keep_rows(folder, [r._replace(correct=r.run >= errors[r.quantile]) for r in rows])
-    study = Study(qb.load_results(folder))
+    forged = [r._replace(correct=r.run >= errors[r.quantile]) for r in rows]
+    study = Study(Results(rows.experiment, forged))
     found = [[c.problem.goal.quantile for c in b.cases] for b in study.breaches("qpac")]
     assert found == accused
     exact = stats.binomtest(sum(wrong), 24).proportion_ci()

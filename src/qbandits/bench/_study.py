@@ -1,28 +1,42 @@
-"""The statistics of a benchmark that the terminal and the report both show."""
+"""The statistics of a benchmark that the terminal, the exported tables and the report show."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from qbandits._text import counted
-from qbandits.bench._paired import Paired, compare_runs
+from qbandits.bench._keys import ProblemKey
+from qbandits.bench._paired import Paired, PairedErrors, compare_errors, compare_runs
 from qbandits.bench._results import ProblemRecord, Results, Row
-from qbandits.bench._summary import Summary, error_interval, summarize
+from qbandits.bench._summary import (
+    LowerBound,
+    Summary,
+    drifts,
+    error_interval,
+    is_error,
+    mean_lower_bound,
+    summarize,
+)
 
 # The largest chance of calling an agent overconfident when it keeps its promise.
 _FALSE_ALARM = 0.05
 
 
 class ErrorRate(NamedTuple):
-    """So many wrong answers in so many runs."""
+    """So many errors in so many runs."""
 
     errors: int
     runs: int
+
+    @property
+    def value(self) -> float:
+        return self.errors / self.runs if self.runs else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -33,7 +47,7 @@ class ErrorRate(NamedTuple):
         return float(special.bdtrc(self.errors - 1, self.runs, delta)) if self.errors else 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """A problem and its runs.
 
@@ -41,12 +55,14 @@ class Case:
         number: Its place in the suite, from 1.
         summaries: By agent.
         runs: By agent and then by number, without the failed ones.
+        bound: The lower bound that applies to its runs, which may be 0 or infinite.
     """
 
     number: int
     problem: ProblemRecord
-    summaries: dict[str, Summary] = field(default_factory=dict)
-    runs: dict[str, dict[int, Row]] = field(default_factory=dict)
+    summaries: dict[str, Summary]
+    runs: dict[str, dict[int, Row]]
+    bound: LowerBound
 
     @property
     def title(self) -> str:
@@ -55,12 +71,27 @@ class Case:
     @property
     def lower_bound(self) -> float | None:
         """The lower bound, if pulls can be measured against it."""
-        bound = self.problem.lower_bound
-        return bound if bound is not None and 1 <= bound < math.inf else None
+        pulls = self.bound.pulls
+        return pulls if pulls is not None and 1 <= pulls < math.inf else None
 
     @property
+    def has_budget(self) -> bool:
+        return self.problem.goal.budget is not None
+
+    @property
+    def drifts(self) -> bool:
+        return drifts(self.problem)
+
+    @cached_property
     def can_be_wrong(self) -> bool:
-        return self.problem.correct is not None and not all(self.problem.correct)
+        """Whether a run could be an error, as one without an answer is under a budget."""
+        if self.has_budget or self.problem.correct is None:
+            return self.problem.is_scored
+        return not all(self.problem.correct)
+
+    def is_cut_off(self, agent: str) -> bool:
+        """Whether the agent's mean pulls are too low, because a run was stopped before its end."""
+        return self.summaries[agent].undecided > 0 and not self.has_budget
 
     def mean_interval(self, agent: str) -> tuple[float, float] | None:
         """Return the 95% Student-t interval of an agent's mean pulls. It needs two runs."""
@@ -80,6 +111,10 @@ class Case:
         pulls = np.sum([row.pulls_per_arm for row in self.runs[agent].values()], axis=0)
         return list(map(float, pulls / max(pulls.sum(), 1)))
 
+    def mean_seconds(self, agent: str) -> float:
+        """Return the mean wall time of an agent's runs."""
+        return math.fsum(row.seconds for row in self.runs[agent].values()) / len(self.runs[agent])
+
     def shared_runs(self, agent: str, other: str) -> Iterator[tuple[Row, Row]]:
         """Pair the runs in which two agents faced the same samples."""
         theirs = self.runs.get(other, {})
@@ -88,7 +123,10 @@ class Case:
 
 @dataclass(frozen=True)
 class Breach:
-    """An agent's errors on some problems, which are too many for their delta to be chance."""
+    """An agent's errors on some problems, which are too many for their delta to be chance.
+
+    Under drift that breaks no promise, but it is still what a reader wants to know.
+    """
 
     agent: str
     delta: float
@@ -96,61 +134,128 @@ class Breach:
     rate: ErrorRate
 
     @property
+    def under_drift(self) -> bool:
+        return self.cases[0].drifts
+
+    @property
     def charge(self) -> str:
+        if self.under_drift:
+            return f"{self.agent} is misled by drift, where delta {self.delta:g} is not promised:"
         return f"{self.agent} is wrong more often than delta {self.delta:g} allows:"
 
     @property
     def evidence(self) -> str:
         where = self.cases[0].title if len(self.cases) == 1 else counted(len(self.cases), "problem")
-        return f"{self.rate.errors:,} of {counted(self.rate.runs, 'run')} on {where}."
+        wrong = "wrong in " if self.under_drift else ""
+        return f"{wrong}{self.rate.errors:,} of {counted(self.rate.runs, 'run')} on {where}."
 
 
 class Study:
-    """Results, arranged by problem. The ``active`` agents have a run that did not fail."""
+    """Results, arranged by problem: all of a benchmark's problems, or only the ``cases`` given.
 
-    def __init__(self, results: Results) -> None:
+    Attributes:
+        active: The agents with a run that did not fail. The others are compared with the first.
+    """
+
+    def __init__(self, results: Results, cases: Iterable[Case] | None = None) -> None:
         self.results = results
-        self.agents = results.agents
-        cases = {p.key: Case(number, p) for number, p in enumerate(results.problems, 1)}
-        self.cases = list(cases.values())
-        self.summaries = summarize(results)
-        for summary in self.summaries:
-            cases[summary.problem_key].summaries[summary.agent] = summary
-        for row in results:
-            if row.status != "failed":
-                cases[row.problem_key].runs.setdefault(row.agent, {})[row.run] = row
-        self.active = [a for a in self.agents if any(a in case.runs for case in self.cases)]
+        self.cases = list(_cases(results) if cases is None else cases)
+        self.summaries = [s for case in self.cases for s in case.summaries.values()]
+        self.active = [a for a in results.agents if any(a in case.runs for case in self.cases)]
+
+    @cached_property
+    def fixed_budget(self) -> "Study":
+        """The problems with a budget, on which an agent's score is its error rate."""
+        return Study(self.results, (case for case in self.cases if case.has_budget))
+
+    @cached_property
+    def fixed_confidence(self) -> "Study":
+        """The problems without a budget, on which an agent's score is its pulls."""
+        return Study(self.results, (case for case in self.cases if not case.has_budget))
+
+    @cached_property
+    def common(self) -> list[Case]:
+        """The problems that every active agent has run."""
+        return [case for case in self.cases if case.runs and len(case.runs) == len(self.active)]
+
+    def typical_pulls(self, agent: str, cases: Sequence[Case]) -> float:
+        """Return the geometric mean, over problems, of an agent's mean pulls."""
+        return _geometric_mean([case.summaries[agent].mean_pulls for case in cases])
+
+    def typical_ratio(self, agent: str, cases: Sequence[Case]) -> float:
+        """Return the geometric mean, over problems, of mean pulls over the lower bound."""
+        return _geometric_mean([case.summaries[agent].ratio_to_lower_bound for case in cases])
 
     def paired(self, agent: str, other: str, cases: Sequence[Case]) -> Paired | None:
-        """Compare two agents over all their shared runs of some problems."""
+        """Compare two agents' pulls, over all their shared runs of some problems."""
         return compare_runs(pair for case in cases for pair in case.shared_runs(agent, other))
 
-    def errors(self, agent: str, cases: Sequence[Case]) -> ErrorRate:
-        """Count an agent's wrong answers, among its runs that could have given one."""
+    def paired_errors(self, agent: str, other: str, cases: Sequence[Case]) -> PairedErrors | None:
+        """Compare two agents' errors, over all their shared runs of some problems."""
+        return compare_errors(
+            (is_error(own, case.problem), is_error(theirs, case.problem))
+            for case in cases
+            if case.can_be_wrong
+            for own, theirs in case.shared_runs(agent, other)
+        )
+
+    def errors(self, agent: str, cases: Iterable[Case]) -> ErrorRate:
+        """Count an agent's errors, among its runs that could have been one."""
         scored = [c.summaries[agent] for c in cases if c.can_be_wrong and agent in c.runs]
         return ErrorRate(sum(s.errors for s in scored), sum(s.runs for s in scored))
 
-    def by_delta(self) -> dict[float, list[Case]]:
-        """Return the problems that have runs and a wrong arm, the largest delta first."""
+    def by_delta(self, drifting: bool = False) -> dict[float, list[Case]]:
+        """Return the steady, or the drifting, problems whose errors are read against a delta.
+
+        Those have runs, a wrong arm and no budget. The largest delta comes first.
+        """
         found = defaultdict(list)
         for case in self.cases:
-            if case.can_be_wrong and case.runs:
+            if case.can_be_wrong and case.runs and not case.has_budget and case.drifts == drifting:
                 found[case.problem.goal.delta].append(case)
         return dict(sorted(found.items(), reverse=True))
 
-    def breaches(self, agent: str) -> Iterator[Breach]:
-        """Yield each delta that the agent's errors exceed beyond chance.
+    def breaches(self, agent: str, drifting: bool = False) -> list[Breach]:
+        """Return each delta that the agent's errors exceed beyond chance.
 
         Each problem is tested, and each delta's problems together. Bonferroni's correction divides
         the chance of a false alarm among those tests.
         """
-        pools = self.by_delta()
+        pools = self.by_delta(drifting)
         tests = sum(len(cases) + (len(cases) > 1) for cases in pools.values())
 
         def exceeds(delta: float, cases: Sequence[Case]) -> bool:
             return self.errors(agent, cases).p_value(delta) <= _FALSE_ALARM / tests
 
+        found = []
         for delta, cases in pools.items():
-            singly = [case for case in cases if exceeds(delta, [case])]
-            if singly or exceeds(delta, cases):
-                yield Breach(agent, delta, singly or cases, self.errors(agent, singly or cases))
+            if singly := [case for case in cases if exceeds(delta, [case])]:
+                found.append(Breach(agent, delta, singly, self.errors(agent, singly)))
+            elif exceeds(delta, cases):
+                found.append(Breach(agent, delta, cases, self.errors(agent, cases)))
+        return found
+
+    def all_breaches(self) -> Iterator[Breach]:
+        """Yield every agent's breaches: the broken promises, and then those under drift."""
+        for drifting in False, True:
+            for agent in self.active:
+                yield from self.breaches(agent, drifting)
+
+
+def _cases(results: Results) -> Iterator[Case]:
+    summaries: dict[ProblemKey, dict[str, Summary]] = defaultdict(dict)
+    for summary in summarize(results):
+        summaries[summary.problem_key][summary.agent] = summary
+    runs: dict[ProblemKey, dict[str, dict[int, Row]]] = defaultdict(dict)
+    for row in results:
+        if row.status != "failed":
+            runs[row.problem_key].setdefault(row.agent, {})[row.run] = row
+    for number, problem in enumerate(results.problems, 1):
+        # Runs with the same number drew the same problem, whichever agent played them.
+        draws = {run: row for rows in runs[problem.key].values() for run, row in rows.items()}
+        bound = mean_lower_bound(results, problem, draws.values())
+        yield Case(number, problem, summaries[problem.key], runs[problem.key], bound)
+
+
+def _geometric_mean(values: Sequence[float]) -> float:
+    return math.prod(value ** (1 / len(values)) for value in values)

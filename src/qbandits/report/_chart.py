@@ -1,8 +1,10 @@
 """What a plot shows, apart from how it is drawn."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from qbandits.report._axis import Axis
 
 Unit = Literal["pulls", "ratio", "share"]
 
@@ -29,8 +31,10 @@ class Chart:
         measure: The label of the axis of values.
         places: The rows' labels, each of one or two lines.
         marks: By agent, one for each place.
-        quantiles: If given, the places lie along an axis of quantiles and the marks are joined.
+        axis: If given, the places lie along it and the marks are joined. Otherwise they are rows.
         baseline: A reference that is the same at every place.
+        levels: By agent, a value that does not depend on the place.
+        linear: Whether the scale of values is linear, from 0. Otherwise it is logarithmic.
     """
 
     key: str
@@ -39,10 +43,12 @@ class Chart:
     unit: Unit
     places: Sequence[tuple[str, ...]]
     marks: Mapping[str, Sequence[Mark | None]]
-    quantiles: Sequence[float] | None = None
+    axis: Axis | None = None
     reference_name: str = ""
     reference: Sequence[Mark | None] = ()
     baseline: float | None = None
+    levels: Mapping[str, float] = field(default_factory=dict)
+    linear: bool = False
 
     @property
     def is_empty(self) -> bool:

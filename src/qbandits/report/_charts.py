@@ -2,27 +2,44 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qbandits.bench import Case, Study
+from qbandits.bench import Case, ErrorRate, Study
+from qbandits.report._axis import lay_out
 from qbandits.report._chart import Chart, Mark, Unit
-from qbandits.report._groups import Group, groups
+from qbandits.report._groups import Group, groups, middle_first, option_sweeps, shown_agents
 
 _MOST_ARMS = 16
+_MOST_DELTAS = 6  # Beyond this, the deltas share one plot.
+_WIDEST_LINEAR_SPREAD = 10  # Agents that are further apart need a log scale.
+_WRONG_ANSWERS = "share of runs with a wrong answer"
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """What a kind of plot shows of an agent on a problem."""
+
+    key: str
+    label: str
+    unit: Unit
+    mark: Callable[[Case, str], Mark | None]
 
 
 def pulls(study: Study) -> Iterator[Chart]:
     """Mean pulls, over the lower bound's line."""
     for group in groups(study):
         bounds = [
-            Mark(case.lower_bound, hollow=not case.problem.lower_bound_holds)
-            if case.lower_bound
-            else None
+            Mark(case.lower_bound, hollow=not case.bound.holds) if case.lower_bound else None
             for case in group.cases
         ]
-        chart = _chart(study, group, "pulls", "mean pulls", "pulls", _mean)
+        chart = _chart(study, group, _mean_pulls())
+        if group.axis and group.axis.setting == "delta":
+            # Only a linear scale shows pulls against log(1/delta) as the straight line of theory.
+            largest = [max(m.value for m in row if m) for row in chart.marks.values() if any(row)]
+            is_close = max(largest, default=0) <= _WIDEST_LINEAR_SPREAD * min(largest, default=0)
+            chart = replace(chart, linear=is_close)
         yield replace(chart, reference_name="lower bound", reference=bounds)
 
 
@@ -33,11 +50,11 @@ def over_lower_bound(study: Study) -> Iterator[Chart]:
         if case.lower_bound is None:
             return None
         mean = _mean(case, agent, case.lower_bound)
-        return replace(mean, hollow=mean.hollow or not case.problem.lower_bound_holds)
+        return replace(mean, hollow=mean.hollow or not case.bound.holds)
 
+    measure = _Measure("lower-bound", "mean pulls / lower bound", "ratio", mark)
     for group in groups(study):
-        chart = _chart(study, group, "lower-bound", "mean pulls / lower bound", "ratio", mark)
-        yield replace(chart, reference_name="lower bound", baseline=1)
+        yield replace(_chart(study, group, measure), reference_name="lower bound", baseline=1)
 
 
 def paired(study: Study) -> Iterator[Chart]:
@@ -47,9 +64,9 @@ def paired(study: Study) -> Iterator[Chart]:
         found = None if agent == study.active[0] else study.paired(agent, study.active[0], [case])
         return Mark(found.median, (found.low, found.high), hollow=found.cut_off) if found else None
 
+    measure = _Measure("paired", "median ratio of pulls", "ratio", mark)
     for group in groups(study):
-        chart = _chart(study, group, "paired", "median ratio of pulls", "ratio", mark)
-        yield replace(chart, reference_name=study.active[0], baseline=1)
+        yield replace(_chart(study, group, measure), reference_name=study.active[0], baseline=1)
 
 
 def distributions(study: Study) -> Iterator[Chart]:
@@ -57,52 +74,102 @@ def distributions(study: Study) -> Iterator[Chart]:
 
     def mark(case: Case, agent: str) -> Mark:
         least, low, median, high, most = case.quartiles(agent)
-        return Mark(median, (least, most), (low, high), case.summaries[agent].undecided > 0)
+        return Mark(median, (least, most), (low, high), case.is_cut_off(agent))
 
+    measure = _Measure("distribution", "pulls in one run", "pulls", mark)
     for group in groups(study):
-        chart = _chart(study, group, "distribution", "pulls in one run", "pulls", mark)
-        yield replace(chart, quantiles=None)
+        yield from (_chart(study, rows, measure) for rows in group.as_rows())
 
 
 def errors(study: Study) -> Iterator[Chart]:
-    """Error rates: over each delta's problems, then by problem wherever there was an error."""
-    measure = "share of runs with a wrong answer"
-
-    def rate(agent: str, cases: Sequence[Case]) -> Mark | None:
-        found = study.errors(agent, cases)
-        return Mark(found.errors / found.runs, found.interval) if found.runs else None
-
-    for delta, cases in study.by_delta().items():
-        agents = [agent for agent in study.active if rate(agent, cases)]
-        yield Chart(
-            key=f"error-rate delta {delta!r}",
-            title=f"delta {delta:g}: "
-            + (f"{len(cases):,} problems together" if len(cases) > 1 else cases[0].title),
-            measure=measure,
-            unit="share",
-            places=[(a, "{:,} of {:,}".format(*study.errors(a, cases))) for a in agents],
-            marks={a: [rate(a, cases) if a == b else None for b in agents] for a in agents},
-            reference_name="delta",
-            baseline=delta,
-        )
+    """Error rates: over each delta's steady problems, then by problem where there is news."""
+    yield from _pooled_errors(study)
+    measure = replace(_error_rate(study), label=_WRONG_ANSWERS)
     for group in groups(study):
-        if any(study.errors(agent, group.cases).errors for agent in study.active):
-            chart = _chart(study, group, "error-rate", measure, "share", lambda c, a: rate(a, [c]))
-            deltas = [Mark(case.problem.goal.delta) for case in group.cases]
-            yield replace(chart, quantiles=None, reference_name="delta", reference=deltas)
+        drifts = any(case.drifts for case in group.cases)
+        if not drifts and not any(study.errors(a, group.cases).errors for a in study.active):
+            continue
+        # The rate should move with delta or with drift. Otherwise rows keep the intervals apart.
+        is_curve = group.axis and (drifts or group.axis.setting == "delta")
+        for part in [group] if is_curve else group.as_rows():
+            deltas = [Mark(case.problem.goal.delta, hollow=case.drifts) for case in part.cases]
+            name = "delta (not promised under drift)" if drifts else "delta"
+            chart = _chart(study, part, measure)
+            yield replace(chart, reference_name=name, reference=deltas, linear=True)
+
+
+def budget_errors(study: Study) -> Iterator[Chart]:
+    """Error rates under a budget. They fall exponentially with it, so their scale is a log."""
+    measure = replace(_error_rate(study), key="budget")
+    return (_chart(study, group, measure) for group in groups(study))
+
+
+def options(study: Study) -> Iterator[Chart]:
+    """An agent's score against a swept option, with the agents that were not swept as levels."""
+    sweeps = list(option_sweeps(study))
+    records = study.results.agent_records
+    others = [agent for agent in study.active if not records[agent].settings]
+    for case in middle_first(study) if sweeps else ():
+        measure = _error_rate(study) if case.has_budget else _mean_pulls()
+        marks = {agent: measure.mark(case, agent) for agent in case.runs}
+        for number, sweep in enumerate(sweeps, 1):
+            yield Chart(
+                key=f"option {number} {case.number} {sweep.axis.setting} {case.title}",
+                title=case.title,
+                measure=measure.label,
+                unit=measure.unit,
+                places=[(label,) for label in sweep.axis.labels],
+                marks={name: list(map(marks.get, agents)) for name, agents in sweep.curves.items()},
+                axis=sweep.axis,
+                levels={agent: mark.value for agent in others if (mark := marks.get(agent))},
+            )
 
 
 def allocations(study: Study) -> Iterator[Chart]:
-    """Each arm's share of the pulls. The middle quantile of each sweep stands for the others."""
-    cases = [case for case in study.cases if case.runs]
-    sweeps = [[c for c in group.cases if c.runs] for group in groups(study) if group.sweep]
-    later = {c.number for sweep in sweeps for c in sweep if c is not sweep[len(sweep) // 2]}
-    return map(_allocation, sorted(cases, key=lambda case: case.number in later))
+    """Each arm's share of the pulls, where an arm is the same in every run."""
+    agents = shown_agents(study)
+    for case in middle_first(study):
+        if not case.problem.is_random and any(agent in case.runs for agent in agents):
+            yield _allocation(case, [agent for agent in agents if agent in case.runs])
 
 
-def _allocation(case: Case) -> Chart:
+def _pooled_errors(study: Study) -> Iterator[Chart]:
+    pools, shown = study.by_delta(), shown_agents(study)
+    laid_out = lay_out("delta", list(pools))
+    if len(pools) > _MOST_DELTAS and laid_out:
+        axis, _ = laid_out  # The pools are in the axis's order.
+        yield Chart(
+            key="error-rate by delta",
+            title="Each delta's problems together",
+            measure=_WRONG_ANSWERS,
+            unit="share",
+            places=[(label,) for label in axis.labels],
+            marks={a: [_rate(study.errors(a, cases)) for cases in pools.values()] for a in shown},
+            axis=axis,
+            reference_name="delta",
+            reference=[Mark(delta) for delta in pools],
+            linear=True,
+        )
+        return
+    for delta, cases in pools.items():
+        rates = {agent: rate for agent in shown if (rate := study.errors(agent, cases)).runs}
+        subject = f"{len(cases):,} problems together" if len(cases) > 1 else cases[0].title
+        yield Chart(
+            key=f"error-rate delta {delta!r}",
+            title=f"delta {delta:g}: {subject}",
+            measure=_WRONG_ANSWERS,
+            unit="share",
+            places=[(agent, f"{rate.errors:,} of {rate.runs:,}") for agent, rate in rates.items()],
+            marks={a: [_rate(rates[a]) if a == row else None for row in rates] for a in rates},
+            reference_name="delta",
+            baseline=delta,
+            linear=True,
+        )
+
+
+def _allocation(case: Case, agents: Sequence[str]) -> Chart:
     problem = case.problem
-    shares = {agent: case.allocation(agent) for agent in case.runs}
+    shares = {agent: case.allocation(agent) for agent in agents}
     correct = problem.correct or (False,) * len(problem.arms)
     rows_of_arms = [[arm] for arm in range(len(problem.arms))]
     if len(problem.arms) > _MOST_ARMS:
@@ -115,7 +182,7 @@ def _allocation(case: Case) -> Chart:
     def label(arms: list[int]) -> str:
         if len(arms) > 1:
             return f"each of {len(arms):,} more"
-        return problem.arms[arms[0]] + " ✓" * correct[arms[0]]
+        return problem.arms[arms[0]] + (" ✓" if correct[arms[0]] else "")
 
     def marks(share: Sequence[float]) -> list[Mark]:
         return [Mark(math.fsum(share[arm] for arm in arms) / len(arms)) for arms in rows_of_arms]
@@ -130,36 +197,41 @@ def _allocation(case: Case) -> Chart:
         marks={agent: marks(share) for agent, share in shares.items()},
         reference_name="lower bound",
         reference=marks(ideal) if ideal else (),
+        linear=True,
     )
 
 
+def _mean_pulls() -> _Measure:
+    return _Measure("pulls", "mean pulls", "pulls", _mean)
+
+
+def _error_rate(study: Study) -> _Measure:
+    def mark(case: Case, agent: str) -> Mark | None:
+        return _rate(study.errors(agent, [case]))
+
+    return _Measure("error-rate", "error rate", "share", mark)
+
+
 def _mean(case: Case, agent: str, unit: float = 1) -> Mark:
-    summary, interval = case.summaries[agent], case.mean_interval(agent)
+    interval = case.mean_interval(agent)
     span = (interval[0] / unit, interval[1] / unit) if interval else None
-    return Mark(summary.mean_pulls / unit, span, hollow=summary.undecided > 0)
+    return Mark(case.summaries[agent].mean_pulls / unit, span, hollow=case.is_cut_off(agent))
 
 
-def _chart(
-    study: Study,
-    group: Group,
-    kind: str,
-    measure: str,
-    unit: Unit,
-    mark: Callable[[Case, str], Mark | None],
-) -> Chart:
-    quantiles = [case.problem.goal.quantile for case in group.cases]
+def _rate(rate: ErrorRate) -> Mark | None:
+    return Mark(rate.value, rate.interval) if rate.runs else None
+
+
+def _chart(study: Study, group: Group, measure: _Measure) -> Chart:
     return Chart(
-        key=f"{kind} {group.cases[0].number} {group.title}",
+        key=f"{measure.key} {group.cases[0].number} {group.title}",
         title=group.title,
-        measure=measure,
-        unit=unit,
-        places=[
-            (f"quantile {q:.12g}",) if group.sweep else (case.problem.name, f"quantile {q:.12g}")
-            for case, q in zip(group.cases, quantiles, strict=True)
-        ],
+        measure=measure.label,
+        unit=measure.unit,
+        places=group.labels,
         marks={
-            agent: [mark(case, agent) if agent in case.runs else None for case in group.cases]
-            for agent in study.active
+            agent: [measure.mark(c, agent) if agent in c.runs else None for c in group.cases]
+            for agent in shown_agents(study)
         },
-        quantiles=quantiles if group.sweep else None,
+        axis=group.axis,
     )

@@ -5,19 +5,20 @@ Margins are worked out here, in inches: Matplotlib's layout engines would draw e
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import count
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy import special
 
+from qbandits.report._axis import Axis
 from qbandits.report._chart import Chart, Mark
 from qbandits.report._scale import Scale
 from qbandits.report._style import COLOURS, INK, STRIPE, TITLE_POINTS, fitted, render, style, width
 
 _SHAPES = "osD^vPX<>p"  # They tell the agents apart in black and white.
+_MOST_FULL_SIZE_MARKS = 25  # On one curve.
 
 # In inches. From the top, a figure has its title, the plot, the axis below it, and the legend.
 _WIDTH, _RIGHT_MARGIN = 4.0, 0.2
@@ -41,8 +42,11 @@ def draw(chart: Chart, agents: Sequence[str], formats: Collection[str]) -> dict[
 
 
 def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
-    looks = {a: _look(agents.index(a)) for a, marks in chart.marks.items() if any(marks)}
-    keys = [(agent, Line2D([], [], linestyle="", **look)) for agent, look in looks.items()]
+    looks = _looks(chart, agents)
+    keys = [
+        (name, Line2D([], [], **(_level_look(look) if name in chart.levels else look)))
+        for name, look in looks.items()
+    ]
     if chart.baseline is not None or any(chart.reference):
         keys.append((chart.reference_name, Line2D([], [], **_reference_look(chart))))
     names = [fitted(name, _LEGEND_NAME) for name, _ in keys]
@@ -50,7 +54,7 @@ def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
     below = math.ceil(len(keys) / columns) * _LEGEND_LINE + _LEGEND_MARGIN + _AXIS_HEIGHT
 
     labels = ["\n".join(fitted(line, _ROW_LABEL) for line in lines) for lines in chart.places]
-    if chart.quantiles:
+    if chart.axis:
         left, inner = _CURVES_LEFT, _CURVES_HEIGHT
     else:
         left = max(map(width, "\n".join(labels).split("\n"))) + _ROW_LABEL_MARGIN
@@ -77,30 +81,31 @@ def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
     for text, name in zip(key.get_texts(), names, strict=True):
         text.set_text(name)
     scale = Scale.fitting(chart)
-    if chart.quantiles:
-        places = _lay_out_quantiles(axes, chart.quantiles, scale, chart.measure)
+    if chart.axis:
+        places = _lay_out_curves(axes, chart.axis, scale, chart.measure)
     else:
         places = _lay_out_rows(axes, labels, scale, chart.measure)
     _draw_marks(axes, chart, looks, places, scale)
     return figure
 
 
-def _lay_out_quantiles(
-    axes: Axes, quantiles: Sequence[float], scale: Scale, measure: str
-) -> list[float]:
-    odds = special.logit(np.array(quantiles))  # Log-odds keep p99 apart from p99.9.
-    along = (odds - odds[0]) / (odds[-1] - odds[0])
-    places: list[float] = (_END_MARGIN + (1 - 2 * _END_MARGIN) * along).tolist()
-    # Label the two ends, and then from the median outwards wherever there is room.
+def _lay_out_curves(axes: Axes, axis: Axis, scale: Scale, measure: str) -> list[float]:
+    places = [_END_MARGIN + (1 - 2 * _END_MARGIN) * position for position in axis.positions]
+
+    def urgency(index: int) -> tuple[bool, float]:
+        return 0 < index < len(places) - 1, abs(axis.positions[index] - axis.origin)
+
+    # Label the two ends, and then from the origin outwards wherever there is room.
     ticks: dict[float, str] = {}
-    for index in sorted(range(len(places)), key=lambda i: (0 < i < len(places) - 1, abs(odds[i]))):
-        place, label = places[index], f"{quantiles[index]:.12g}"
+    for index in sorted(range(len(places)), key=urgency):
+        place, label = places[index], axis.labels[index]
         room = {at: _LETTER_WIDTH * len(label + text) / 2 for at, text in ticks.items()}
         if all(abs(place - at) > needed + _LABEL_GAP for at, needed in room.items()):
             ticks[place] = label
     axes.set_xticks(list(ticks), list(ticks.values()))
     axes.set_yticks(*scale.ticks(most=7))
-    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="quantile", ylabel=measure)
+    title = fitted(axis.title, _WIDTH - _CURVES_LEFT - _RIGHT_MARGIN)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel=title, ylabel=measure)
     axes.grid(axis="y")
     return places
 
@@ -128,14 +133,17 @@ def _draw_marks(
         if points:
             at, values = zip(*points, strict=True)
             along = [scale.place(value) for value in values]  # A NaN leaves a gap in the line.
-            x, y = (at, along) if chart.quantiles else (along, at)
+            x, y = (at, along) if chart.axis else (along, at)
             axes.add_artist(Line2D(x, y, clip_on=False, solid_capstyle="butt", **look))
 
     def series(marks: Sequence[Mark | None], shift: float, look: dict[str, Any]) -> None:
         found = [(p + shift, mark) for p, mark in zip(places, marks, strict=True) if mark]
-        if chart.quantiles:
+        if chart.axis:
             path = [(p, m.value if m else math.nan) for p, m in zip(places, marks, strict=True)]
-            plot(path, **{"linewidth": 1.1, **look, "marker": ""})
+            plot(
+                path,
+                **{"linewidth": 1.1, **look, "linestyle": look["linestyle"] or "-", "marker": ""},
+            )
         spans = [(p, end) for p, mark in found if mark.span for end in (*mark.span, math.nan)]
         boxes = [(p, end) for p, mark in found if mark.box for end in (*mark.box, math.nan)]
         plot(spans, color=look["color"], linewidth=1)
@@ -145,9 +153,9 @@ def _draw_marks(
             plot(points, **{**look, "linestyle": "", "markerfacecolor": face})
 
     if chart.baseline is not None:
-        limits = axes.get_xlim() if chart.quantiles else axes.get_ylim()
+        limits = axes.get_xlim() if chart.axis else axes.get_ylim()
         plot([(end, chart.baseline) for end in limits], **_reference_look(chart))
-    elif chart.quantiles and any(chart.reference):
+    elif chart.axis and any(chart.reference):
         series(chart.reference, 0, _reference_look(chart))
     elif any(chart.reference):
         for hollow, dashes in (False, "-"), (True, ":"):
@@ -158,10 +166,13 @@ def _draw_marks(
                 for offset in (-_STROKE_REACH, _STROKE_REACH, math.nan)
             ]
             plot(strokes, color=INK, linewidth=1.2, linestyle=dashes)
+    for agent, level in chart.levels.items():
+        plot([(0, level), (1, level)], **_level_look(looks[agent]))
     alone = all(sum(map(bool, row)) <= 1 for row in zip(*chart.marks.values(), strict=True))
-    spacing = 0 if chart.quantiles or alone else _LANES_HEIGHT / len(looks)
-    for lane, (agent, look) in enumerate(looks.items()):
-        series(chart.marks[agent], (lane - (len(looks) - 1) / 2) * spacing, look)
+    drawn = [name for name in looks if name in chart.marks]
+    spacing = 0 if chart.axis or alone else _LANES_HEIGHT / len(drawn)
+    for lane, name in enumerate(drawn):
+        series(chart.marks[name], (lane - (len(drawn) - 1) / 2) * spacing, looks[name])
 
 
 def _row_height(chart: Chart) -> float:
@@ -172,14 +183,28 @@ def _row_height(chart: Chart) -> float:
     return max(content + _ROW_PADDING, _MARK_HEIGHT * max(map(len, rows)))
 
 
-def _look(index: int) -> dict[str, Any]:
+def _looks(chart: Chart, agents: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Give each agent the same look in every plot, and other curves the looks that are left."""
+    names = [*(name for name, marks in chart.marks.items() if any(marks)), *chart.levels]
+    taken = {name: agents.index(name) for name in names if name in agents}
+    spare = (index for index in count() if index not in taken.values())
+    size = 1 if len(chart.places) <= _MOST_FULL_SIZE_MARKS or not chart.axis else 0.5
+    return {name: _look(taken[name] if name in taken else next(spare), size) for name in names}
+
+
+def _look(index: int, size: float) -> dict[str, Any]:
     colour, shape = COLOURS[index % len(COLOURS)], _SHAPES[index % len(_SHAPES)]
-    return {"color": colour, "marker": shape, "markersize": 3.6 if shape in "sD" else 4.2}
+    points = 3.6 if shape in "sD" else 4.2  # Squares look larger than the rest.
+    return {"color": colour, "marker": shape, "markersize": points * size, "linestyle": ""}
+
+
+def _level_look(look: dict[str, Any]) -> dict[str, Any]:
+    return {"color": look["color"], "linestyle": ":", "linewidth": 1.5}
 
 
 def _reference_look(chart: Chart) -> dict[str, Any]:
     if chart.baseline is not None:
         return {"color": INK, "linestyle": "--", "linewidth": 1}
-    if chart.quantiles:
+    if chart.axis:
         return {"color": INK, "linestyle": "--", "linewidth": 1, "marker": "o", "markersize": 3}
     return {"color": INK, "linestyle": "", "marker": "|", "markersize": 9, "markeredgewidth": 1.2}

@@ -7,9 +7,11 @@ from urllib.parse import quote
 
 from qbandits._text import counted
 from qbandits.bench import Study
-from qbandits.report import _charts, _tables
+from qbandits.report import _charts, _problems, _tables
 from qbandits.report._chart import Chart
+from qbandits.report._groups import shown_agents
 from qbandits.report._html import Html, tag
+from qbandits.report._notices import notices
 
 _PLOTS_UNFOLDED = 6
 _MOST_PLOTS = 36  # In one section. It bounds the time and the size for a suite of any length.
@@ -31,24 +33,18 @@ def page(study: Study, publish: Callable[[Chart], bytes]) -> str:
         tag("title", f"{results.suite}: qbandits report"),
         tag("style", Html(style)),
     )
-    facts = (
-        f"{counted(len(study.agents), 'agent')} on {counted(len(study.cases), 'problem')}, "
-        f"{counted(results.runs, 'run')} each, seed {results.seed}. Each agent pulls arms "
-        "until it can name one with the best quantile. It should need few pulls, and be wrong in "
-        "at most a share delta of its runs."
-    )
     body = tag(
         "body",
         tag(
             "header",
             tag("p", "qbandits benchmark", class_="kicker"),
             tag("h1", results.suite),
-            tag("p", facts),
+            tag("p", _introduction(study)),
             tag("nav", *(tag("a", name, href=f"#{anchors[name]}") for name in sections)),
         ),
         tag(
             "main",
-            *_tables.notices(study),
+            *notices(study),
             *(tag("section", tag("h2", n), *parts, id=anchors[n]) for n, parts in sections.items()),
         ),
         tag("footer", "Run with ", ", ".join(f"{k} {v}" for k, v in results.versions.items())),
@@ -56,15 +52,46 @@ def page(study: Study, publish: Callable[[Chart], bytes]) -> str:
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
-def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple[str, list[Html]]]:
+def _introduction(study: Study) -> str:
+    results = study.results
+    text = (
+        f"{counted(len(results.agents), 'agent')} on {counted(len(study.cases), 'problem')}, "
+        f"{counted(results.runs, 'run')} each, seed {results.seed}."
+    )
+    if cases := study.fixed_confidence.cases:
+        if any(case.problem.goal.top > 1 for case in cases):
+            answer = "the arms with the best quantiles"
+        else:
+            answer = "one with the best quantile"
+        text += (
+            f" Each agent pulls arms until it can name {answer}. It should need few pulls, and be "
+            "wrong in at most a share delta of its runs."
+        )
+    if study.fixed_budget.cases:
+        text += (
+            " Under a budget, an agent may pull that many times and must then answer. Its score is "
+            "its error rate, and delta promises nothing."
+        )
+    if any(case.drifts for case in study.cases):
+        text += " Where the samples drift, error rates are measured and not guaranteed."
+    if (shown := len(shown_agents(study))) < len(study.active):
+        text += (
+            f" Most plots show {shown:,} of the agents: each swept one at its first, middle and "
+            "last setting. The tables hold them all."
+        )
+    return text
+
+
+def _sections(whole: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple[str, list[Html]]]:
     def plots(charts: Iterable[Chart], explanation: str) -> list[Html]:
         grid = list(_grid([chart for chart in charts if not chart.is_empty], publish))
-        return grid and [tag("p", explanation), *grid]
+        return [tag("p", explanation), *grid] if grid else []
 
+    study, budgeted = whole.fixed_confidence, whole.fixed_budget
     first = study.active[0] if study.active else ""
-    yield "Overview", list(_tables.overview(study)) if study.results else []
+    yield "Overview", [*_tables.pulls_overview(study), *_tables.budget_overview(budgeted)]
     text = "The mean pulls that an answer takes, with 95% Student-t intervals; lower is better."
-    if any(case.lower_bound and not case.problem.lower_bound_holds for case in study.cases):
+    if any(case.lower_bound and not case.bound.holds for case in study.cases):
         text += " A hollow or dotted lower bound holds only as delta goes to 0."
     yield "Pulls", plots(_charts.pulls(study), text)
     text = (
@@ -73,13 +100,32 @@ def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple
         "95% intervals assume nothing about the shape of the pulls, allow for any ending of an "
         "undecided run, and need 6 runs. Each holds singly, not all at once."
     )
-    yield "Paired comparisons", [*plots(_charts.paired(study), text), *_tables.pairs(study)]
+    yield "Paired comparisons", [*plots(_charts.paired(study), text), *_tables.paired_pulls(study)]
     text = (
         "How often the answer was wrong, with exact 95% intervals. An interval that holds "
         "delta means that the runs are too few to tell; one wholly past it is evidence against "
         "the agent. Problems are also plotted singly where there was an error."
     )
+    if any(case.drifts for case in study.cases):
+        text += " Those that drift are always plotted, and never pooled with the others."
     yield "Error rates", plots(_charts.errors(study), text)
+    text = (
+        "How often the answer was wrong or missing when the budget was spent, with exact 95% "
+        "intervals; lower is better. The scale is logarithmic."
+    )
+    section = plots(_charts.budget_errors(budgeted), text)
+    if pairs := list(_tables.paired_errors(budgeted)):
+        text = (
+            "In each run all agents face the same samples, so only the runs in which one of two "
+            "agents erred tell them apart. The p-value is that of McNemar's exact test."
+        )
+        section += [tag("p", text), *pairs]
+    yield "Budgets", section
+    text = (
+        "An agent's mean pulls, or under a budget its error rate, against an option that was "
+        "swept, with 95% intervals. Dotted lines are the agents that were not swept."
+    )
+    yield "Agent options", plots(_charts.options(whole), text)
     text = (
         "No agent that keeps the delta promise on every problem can average fewer pulls than the "
         "lower bound, and none need reach it. A mark is hollow where several arms are correct, "
@@ -91,19 +137,19 @@ def _sections(study: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple
         "middle half of the runs, and the thin line all of them."
     )
     yield "Distributions", plots(_charts.distributions(study), text)
-    text = (
-        "Each arm's share of an agent's pulls, over all runs. A ✓ marks a correct arm, and a "
-        "black stroke the share that the lower bound gives an arm."
-    )
-    yield "Allocation", plots(_charts.allocations(study), text)
+    text = "Each arm's share of an agent's pulls, over all runs. A ✓ marks a correct arm"
+    if any(case.lower_bound for case in study.cases):
+        text += ", and a black stroke the share that the lower bound gives an arm"
+    text += "."
+    yield "Allocation", plots(_charts.allocations(whole), text)
     text = (
         "Mean pulls come with their standard error, and brackets hold 95% intervals. Seconds are "
         "the mean for one run."
     )
     if len(study.active) > 1:
         text += f" The paired ratio is to {first}."
-    problems = [_tables.problem(study, case) for case in study.cases]
-    yield "Problems", [tag("p", text), *problems] if study.active else problems
+    problems = [_problems.problem(whole, case) for case in whole.cases]
+    yield "Problems", [tag("p", text), *problems] if whole.active else problems
 
 
 def _grid(charts: list[Chart], publish: Callable[[Chart], bytes]) -> Iterator[Html]:

@@ -8,50 +8,65 @@ from matplotlib.ticker import MaxNLocator
 
 from qbandits.report._chart import Chart, Unit
 
+_ROOM_FOR_ZERO = 0.1  # As a share of the axis.
+
 
 @dataclass(frozen=True)
 class Scale:
-    """Linear for shares, and logarithmic otherwise. Places run from 0 to 1 along the axis."""
+    """Linear or logarithmic. Places run from 0 to 1 along the axis.
+
+    A logarithmic scale has no 0. If a chart has one, such as no error in any run, ``has_zero``
+    gives it a labelled place of its own below the rest.
+    """
 
     unit: Unit
     low: float
     high: float
+    linear: bool = False
+    has_zero: bool = False
 
     @classmethod
     def fitting(cls, chart: Chart) -> "Scale":
         """Return a scale that shows all of a chart that is finite."""
         marks = [m for series in (*chart.marks.values(), chart.reference) for m in series if m]
-        values = [mark.value for mark in marks]
+        values = [*(mark.value for mark in marks), *chart.levels.values()]
         values += [] if chart.baseline is None else [chart.baseline]
         ends = [end for mark in marks for end in mark.span or ()]
         shown = [x for x in values + ends if 0 < x < math.inf] or [1.0]
-        if chart.unit == "share":
-            return cls(chart.unit, -0.03 * max(shown), 1.06 * max(shown))
+        if chart.linear:
+            return cls(chart.unit, -0.03 * max(shown), 1.06 * max(shown), linear=True)
         padding = max((max(shown) / min(shown)) ** 0.06, 1.15)
-        return cls(chart.unit, min(shown) / padding, max(shown) * padding)
+        has_zero = chart.unit == "share" and 0 in values
+        return cls(chart.unit, min(shown) / padding, max(shown) * padding, has_zero=has_zero)
 
     def place(self, value: float) -> float:
         """Return where a value lies. One beyond the limits, such as infinity, is at the edge."""
+        if self.has_zero and value == 0:
+            return _ROOM_FOR_ZERO / 4
         value = min(max(value, self.low), self.high)
-        if self.unit == "share":
+        if self.linear:
             return (value - self.low) / (self.high - self.low)
-        return math.log(value / self.low) / math.log(self.high / self.low)
+        start = _ROOM_FOR_ZERO if self.has_zero else 0
+        return start + (1 - start) * math.log(value / self.low) / math.log(self.high / self.low)
 
     def ticks(self, most: int) -> tuple[list[float], list[str]]:
         """Return the places and the labels of at most so many round values."""
+        zero = [0.0] if self.has_zero else []
+        most = max(most - len(zero), 1)
         evenly = MaxNLocator(most, steps=[1, 2, 5, 10])
         values = self._within(evenly.tick_values(self.low, self.high))
-        if self.unit != "share" and self.high > 5 * self.low:
+        if not self.linear and self.high > 5 * self.low:
             decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
             for steps in (1, 2, 5), (1, 3), (1,):
                 values = self._within([step * 10.0**power for power in decades for step in steps])
                 if len(values) <= most:
                     break
-        values = values[:: math.ceil(len(values) / most)]
+        values = zero + values[:: max(math.ceil(len(values) / most), 1)]
         return [self.place(value) for value in values], [self._label(value) for value in values]
 
     def _within(self, values: Sequence[float]) -> list[float]:
-        return [value for value in values if self.low <= value <= self.high]
+        high = min(self.high, 1 + 1e-9) if self.unit == "share" else self.high
+        return [value for value in values if self.low <= value <= high]
 
     def _label(self, value: float) -> str:
         if self.unit == "share":

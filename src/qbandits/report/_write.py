@@ -1,43 +1,53 @@
-"""`write_report`: from a results folder to a page and plot files."""
+"""From a results folder to files: the page with its plots, or the trace of one run."""
 
 import os
 import re
 import unicodedata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from qbandits import _checks
+
+if TYPE_CHECKING:
+    from qbandits.bench import Replay, Results
 
 PLOT_FORMATS = ("svg", "png", "pdf")
 
 
-def write_report(folder: str | os.PathLike[str], *, plot_format: str = "svg") -> Path:
+def write_report(folder: "str | os.PathLike[str] | Results", *, plot_format: str = "svg") -> Path:
     """Write ``report.html`` and ``plots/`` into a results folder, and return the page's path.
 
     The benchmark need not be finished. The page needs no other file, no script and no network.
 
     Args:
-        folder: What `qbandits.benchmark` wrote.
+        folder: What `qbandits.benchmark` wrote, or the `Results` that came from there.
         plot_format: ``"svg"``, ``"png"`` or ``"pdf"``, for the files in ``plots/``.
     """
     _checks.choice("plot format", plot_format, PLOT_FORMATS)
-    from qbandits.bench import Study, load_results
+    from qbandits.bench import Results, Study, load_results
 
-    folder = Path(folder)
-    study = Study(load_results(folder))  # first, so that a wrong folder is refused at once
+    # This comes before Matplotlib is loaded, so that a wrong folder is refused at once.
+    results = folder if isinstance(folder, Results) else load_results(folder)
+    if results.folder is None:
+        raise ValueError("these results were not kept in a folder; give `benchmark` an `out`")
+    study, home = Study(results), results.folder
 
     from qbandits.report._chart import Chart
     from qbandits.report._drawing import draw
+    from qbandits.report._groups import shown_agents
     from qbandits.report._page import page
 
+    # Colours run out, so the agents that most plots leave out do not take any.
+    hidden = set(study.active) - set(shown_agents(study))
+    agents = [agent for agent in study.results.agents if agent not in hidden]
+
     def publish(chart: Chart) -> bytes:
-        images = draw(chart, study.agents, {"svg", plot_format})
-        (folder / "plots").mkdir(exist_ok=True)
-        (folder / "plots" / f"{_file_name(chart.key)}.{plot_format}").write_bytes(
-            images[plot_format]
-        )
+        images = draw(chart, agents, {"svg", plot_format})
+        (home / "plots").mkdir(exist_ok=True)
+        (home / "plots" / f"{_file_name(chart.key)}.{plot_format}").write_bytes(images[plot_format])
         return images["svg"]
 
-    path = folder / "report.html"
+    path = home / "report.html"
     path.write_bytes(page(study, publish).encode())
     return path
 
@@ -46,3 +56,21 @@ def _file_name(key: str) -> str:
     """Keep what every file system takes. A number early in the key keeps the names apart."""
     plain = unicodedata.normalize("NFKD", key).encode("ascii", "ignore").decode().lower()
     return "-".join(re.findall(r"[a-z0-9]+(?:\.[0-9]+)?", plain))[:80]
+
+
+def write_trace(again: "Replay", path: Path) -> None:
+    """Draw a replayed run into a file, which its suffix makes a plot or an animation."""
+    from qbandits.report._style import render, style
+    from qbandits.report.animation import save_animation
+    from qbandits.report.traces import plot_trace
+
+    row, truth = again.row, again.problem.correct
+    title = f"{row.agent} on {row.problem}, run {row.run}"
+    correct = None if truth is None else [truth[listed] for listed in again.order]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    kind = path.suffix.lower().removeprefix(".")
+    if kind == "gif":
+        save_animation(again.result, path, title, correct=correct)
+    else:
+        with style():
+            path.write_bytes(render(plot_trace(again.result, title, correct=correct), kind))
