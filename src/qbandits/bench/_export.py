@@ -1,0 +1,281 @@
+"""`format_summary`: a benchmark's summary as CSV, Markdown or LaTeX."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import accumulate
+
+from qbandits import _checks
+from qbandits.bench._markup import Bold, Table, latex, markdown
+from qbandits.bench._results import Results
+from qbandits.bench._runs_file import text_cell
+from qbandits.bench._study import Case, Study
+from qbandits.bench._summary import Summary
+from qbandits.bench._wording import percent_text, setting_text
+from qbandits.goal import GOAL_FIELDS
+
+_NONE = "\N{EN DASH}"
+# These change what a row means, so they get a column wherever they are set, swept or not.
+_ALWAYS_SHOWN = ("tolerance", "top", "budget")
+_OVERCONFIDENT, _SOME_FAILED, _CUT_OFF = "†", "‡", "≥"
+_MEANINGS = {
+    _CUT_OFF: "Counts runs that were cut off.",
+    _OVERCONFIDENT: "Wrong more often than delta allows.",
+    _SOME_FAILED: "Leaves out runs that failed.",
+}
+
+_Settings = dict[str, object]
+
+
+def format_summary(
+    results: Results, format: str = "markdown", *, by_agent: str | None = None
+) -> str:
+    """Return a benchmark's summary as a table, in which every name is escaped.
+
+    There is a row for each problem and agent, and a column for each swept setting. CSV holds every
+    field of `Summary`, unrounded. Markdown and LaTeX hold the main ones, rounded.
+
+    Args:
+        results: From `benchmark` or `load_results`.
+        format: ``"csv"``, ``"markdown"``, or ``"latex"``, which needs the booktabs package.
+        by_agent: ``"pulls"`` or ``"errors"`` gives the table of a paper instead: a row for each
+            problem, and a column for each agent's mean pulls or error rate, with the best in bold.
+    """
+    if not isinstance(results, Results):
+        raise TypeError(f"results must come from benchmark or load_results, not {results!r:.60}")
+    _checks.choice("format", format, ("csv", "markdown", "latex"))
+    study = Study(results)
+    if by_agent is not None:
+        _checks.choice("measure", by_agent, ("pulls", "errors"))
+        study = _measurable(study, by_agent)
+    if format == "csv":
+        return _full_csv(study) if by_agent is None else _csv_by_agent(study, by_agent)
+    table = _full_table(study) if by_agent is None else _table_by_agent(study, by_agent)
+    return markdown(table) if format == "markdown" else latex(table)
+
+
+def _measurable(study: Study, measure: str) -> Study:
+    """Keep the problems that have runs on which the measure says something."""
+    if measure == "pulls":
+        cases = [case for case in study.fixed_confidence.cases if case.summaries]
+        lack = "no runs without a budget, and under one the measure is errors"
+    else:
+        cases = [case for case in study.cases if case.summaries and case.problem.is_scored]
+        lack = "no runs of a problem with a ground truth"
+    if not cases:
+        raise ValueError(f"cannot tabulate {measure}: these results have {lack}")
+    return Study(study.results, cases)
+
+
+def _full_csv(study: Study) -> str:
+    pairs = [(case, agent) for case in study.cases for agent in case.summaries]
+    settings = _settings_columns(study, pairs)
+    own = [*Summary._fields, "error_rate"]
+    columns = {name: [getattr(summary, name) for summary in study.summaries] for name in own}
+    records = study.results.agent_records
+    if any(case.problem.settings for case in study.cases):
+        columns["family"] = [case.problem.family for case, _ in pairs]
+    if any(record.settings for record in records.values()):
+        columns["agent_family"] = [records[agent].family for _, agent in pairs]
+    for name, values in settings.items():
+        columns[f"setting_{name}" if name in columns else name] = values
+    return _csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def _csv_by_agent(study: Study, measure: str) -> str:
+    agents = _agents(study)
+    settings = _settings_columns(study, [(case, None) for case in study.cases])
+    rows = (
+        [
+            case.problem.family,
+            case.problem.goal.quantile,
+            *(values[row] for values in settings.values()),
+            *(_score(case, agent, measure) for agent in agents),
+        ]
+        for row, case in enumerate(study.cases)
+    )
+    return _csv(["problem", "quantile", *settings, *agents], rows)
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def cell(value: object) -> str:
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            return ""
+        return text_cell(value) if isinstance(value, str) else str(value)
+
+    return "".join(",".join(map(cell, row)) + "\n" for row in [header, *rows])
+
+
+def _full_table(study: Study) -> Table:
+    pairs = [(case, agent) for case in study.cases for agent in case.summaries]
+    records, marks = study.results.agent_records, _Marks(study)
+
+    def column(cell: Callable[[Case, str], str]) -> list[str]:
+        return [cell(case, agent) for case, agent in pairs]
+
+    def counts(field: str) -> list[str]:
+        return [f"{getattr(summary, field):,}" for summary in study.summaries]
+
+    of_problems = _settings_columns(study, [(case, None) for case, _ in pairs])
+    of_agents = {k: v for k, v in _settings_columns(study, pairs).items() if k not in of_problems}
+    figures = {
+        "runs": counts("runs"),
+        "mean pulls ± s.e.": column(_pulls),
+        "over bound": column(_over_bound),
+        "error rate": column(lambda case, agent: _error_rate(case, agent) + marks.of(case, agent)),
+        "95% interval": column(_interval),
+        "undecided": counts("undecided"),
+        "failed": counts("failed"),
+    }
+    # A column without a single figure would only widen the table.
+    figures = {name: cells for name, cells in figures.items() if set(cells) - {"0", _NONE}}
+    columns = [
+        *_problem_columns([case for case, _ in pairs], of_problems),
+        ("agent", "l", [records[agent].family for _, agent in pairs]),
+        *_text_columns(of_agents),
+        *((name, "r", cells) for name, cells in figures.items()),
+    ]
+    starts = accumulate(len(case.summaries) for case in study.cases)
+    return _table(columns, _notes(figures.values()), starts)
+
+
+def _table_by_agent(study: Study, measure: str) -> Table:
+    agents, marks = _agents(study), _Marks(study)
+    figures: dict[str, list[str]] = {agent: [] for agent in agents}
+    for case in study.cases:
+        best = _best(case, measure, marks)
+        for agent in agents:
+            text = _NONE
+            if agent in case.summaries:
+                text = _pulls(case, agent) if measure == "pulls" else _error_rate(case, agent)
+                text += marks.of(case, agent) + (
+                    _SOME_FAILED if case.summaries[agent].failed else ""
+                )
+            figures[agent].append(Bold(text) if agent in best else text)
+
+    sizes = sorted({summary.runs for summary in study.summaries if summary.runs} or {0})
+    runs = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
+    what = "Mean pulls ± standard error" if measure == "pulls" else "Error rates"
+    notes = [f"{what}, over {runs} run{'' if sizes == [1] else 's'}."]
+    if any(isinstance(cell, Bold) for cells in figures.values() for cell in cells):
+        notes[0] += " The lowest is bold."
+    settings = _settings_columns(study, [(case, None) for case in study.cases])
+    columns = _problem_columns(study.cases, settings)
+    columns += [(agent, "r", cells) for agent, cells in figures.items()]
+    return _table(columns, notes + _notes(figures.values()), ())
+
+
+class _Marks:
+    """Who is overconfident where. A broken promise taints all of the agent's problems."""
+
+    def __init__(self, study: Study) -> None:
+        whole = Study(study.results)
+        self.overconfident = {agent for agent in whole.active if whole.breaches(agent)}
+
+    def of(self, case: Case, agent: str) -> str:
+        return _OVERCONFIDENT if agent in self.overconfident and not case.has_budget else ""
+
+
+def _best(case: Case, measure: str, marks: _Marks) -> list[str]:
+    """Return the agents with the lowest score, among those whose score can be trusted.
+
+    Without a budget an error rate has only to be within delta, so none is the best.
+    """
+    if measure == "errors" and not case.has_budget:
+        return []
+    scores = {
+        agent: _score(case, agent, measure)
+        for agent in case.runs
+        if not marks.of(case, agent) and not case.summaries[agent].failed
+    }
+    if len(case.runs) < 2 or not scores:
+        return []
+    lowest = min(scores.values())
+    return [a for a, score in scores.items() if score == lowest and not case.is_cut_off(a)]
+
+
+def _agents(study: Study) -> list[str]:
+    return [a for a in study.results.agents if any(a in case.summaries for case in study.cases)]
+
+
+def _score(case: Case, agent: str, measure: str) -> float:
+    if agent not in case.summaries:
+        return math.nan
+    summary = case.summaries[agent]
+    return summary.mean_pulls if measure == "pulls" else summary.error_rate
+
+
+def _settings_columns(
+    study: Study, pairs: Sequence[tuple[Case, str | None]]
+) -> dict[str, list[object]]:
+    """Return the settings of some problems, each with those of its agent if it has one."""
+    rows: list[_Settings] = []
+    for case, agent in pairs:
+        goal = case.problem.goal.settings()
+        swept = study.results.settings_of(case.problem.key, agent)
+        rows.append({name: goal[name] for name in _ALWAYS_SHOWN if name in goal} | swept)
+    columns = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        # A problem that does not sweep a field of the goal still has a value for it.
+        of_goal = name in GOAL_FIELDS and any(name in c.problem.settings for c in study.cases)
+        columns[name] = [
+            row.get(name, getattr(case.problem.goal, name) if of_goal or name == "top" else None)
+            for row, (case, _) in zip(rows, pairs, strict=True)
+        ]
+    return columns
+
+
+_Column = tuple[str, str, list[str]]  # Its heading, its alignment and its cells.
+
+
+def _problem_columns(cases: Sequence[Case], settings: Mapping[str, list[object]]) -> list[_Column]:
+    quantiles: list[object] = [case.problem.goal.quantile for case in cases]
+    names = [case.problem.family for case in cases]
+    return [("problem", "l", names), *_text_columns({"quantile": quantiles, **settings})]
+
+
+def _text_columns(settings: Mapping[str, list[object]]) -> list[_Column]:
+    return [
+        (name, "r", [_NONE if value is None else setting_text(value) for value in values])
+        for name, values in settings.items()
+    ]
+
+
+def _table(columns: Sequence[_Column], notes: Sequence[str], starts: Iterable[int]) -> Table:
+    header, align, cells = zip(*columns, strict=True)
+    return Table(header, list(zip(*cells, strict=True)), "".join(align), notes, frozenset(starts))
+
+
+def _notes(figures: Iterable[Sequence[str]]) -> list[str]:
+    text = "".join(cell for cells in figures for cell in cells)
+    return [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in text]
+
+
+def _pulls(case: Case, agent: str) -> str:
+    summary = case.summaries[agent]
+    if not summary.runs:
+        return _NONE
+    sign = f"{_CUT_OFF} " if case.is_cut_off(agent) else ""
+    spread = f" ± {summary.standard_error:,.0f}" if summary.runs > 1 else ""
+    return f"{sign}{summary.mean_pulls:,.0f}{spread}"
+
+
+def _over_bound(case: Case, agent: str) -> str:
+    if not (case.lower_bound and agent in case.runs):
+        return _NONE
+    sign = f"{_CUT_OFF} " if case.is_cut_off(agent) else ""
+    return f"{sign}{case.summaries[agent].ratio_to_lower_bound:,.1f}"
+
+
+def _error_rate(case: Case, agent: str) -> str:
+    summary = case.summaries[agent]
+    if math.isnan(summary.error_rate):
+        return _NONE
+    return percent_text(summary.error_rate, summary.runs)
+
+
+def _interval(case: Case, agent: str) -> str:
+    summary = case.summaries[agent]
+    if math.isnan(summary.error_rate):
+        return _NONE
+    low, high = (percent_text(end, summary.runs) for end in (summary.error_low, summary.error_high))
+    return f"{low.removesuffix('%')}\N{EN DASH}{high}"
