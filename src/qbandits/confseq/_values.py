@@ -32,9 +32,10 @@ def as_samples(values: Iterable[Any], name: str = "values", labels: Labels = Non
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         refuse_missing(name, "a masked value")
     if labels is not None:
-        return _positions(values, labels, name)
+        return _positions(plain_column(values), labels, name)
     if _categories(values) is not None:
         raise TypeError(f"{name} holds ordered categories; pass their codes, as in .cat.codes")
+    values = plain_column(values)
     array = np.asarray(values) if hasattr(values, "__array__") else _from_list(list(values))
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
@@ -51,6 +52,15 @@ def as_samples(values: Iterable[Any], name: str = "values", labels: Labels = Non
         first = int(missing.argmax())
         refuse_missing(name, f"{array[first]} at position {first}")
     return array
+
+
+def plain_column(values: Any) -> Any:
+    """Return a polars or Arrow column as a NumPy array or a list, and anything else as it is."""
+    if not _is_arrow_like(values):
+        return values
+    series = _as_series(values)
+    is_native = series.dtype.is_float() or series.dtype.is_integer() or series.dtype.is_temporal()
+    return series.to_numpy() if is_native else series.to_list()
 
 
 def as_list(samples: Samples) -> list[Any]:
@@ -109,7 +119,7 @@ def comparing() -> Iterator[None]:
 
 
 def find_labels(order: Iterable[Any] | None, *batches: object) -> Labels:
-    """Return the order given, or else that of any ordered pandas categoricals among the batches."""
+    """Return the order given, or else that of any ordered categoricals among the batches."""
     if order is None:
         found = {_categories(batch) for batch in batches} - {None}
         if len(found) > 1:
@@ -150,8 +160,31 @@ def _is_number(kind: type) -> bool:
 
 
 def _categories(values: object) -> Labels:
+    if _is_arrow_like(values):
+        import narwhals as nw
+
+        series = _as_series(values)
+        return tuple(series.cat.get_categories()) if nw.is_ordered_categorical(series) else None
+    # This also covers pandas' bare Categorical, which narwhals does not take.
     dtype: Any = getattr(values, "dtype", None)
     return tuple(dtype.categories) if getattr(dtype, "ordered", False) else None
+
+
+def _as_series(values: Any) -> Any:
+    import narwhals as nw
+
+    arrow = nw.dependencies.get_pyarrow()
+    if arrow is not None and isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])  # narwhals takes only the chunked kind
+    try:
+        return nw.from_native(values, series_only=True)
+    except TypeError:
+        raise TypeError(f"samples must be one column, not a {type(values).__name__}") from None
+
+
+def _is_arrow_like(values: object) -> bool:
+    """Tell the objects of polars and pyarrow without importing either."""
+    return type(values).__module__.partition(".")[0] in ("polars", "pyarrow")
 
 
 def _positions(values: Iterable[Any], labels: tuple[Any, ...], name: str) -> Samples:
