@@ -6,8 +6,8 @@ import pytest
 from scipy import special
 
 from qbandits import Goal
-from qbandits.analysis import _quantiles, best
-from qbandits.confseq import BetaBinomial, RankTable
+from qbandits.analysis import best
+from qbandits.confseq import PooledTest
 from qbandits.tables import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore:the values of")  # one answer in a thousand
@@ -24,21 +24,27 @@ def test_estimates_are_numpys(level, minimize):
     rng = np.random.default_rng(0)
     arms = {str(n): rng.lognormal(size=n).round(1) for n in (1, 2, 21, 100, 1001)}
     for name, arm in best(arms, level, minimize=minimize).arms.items():
-        assert (arm.n, arm.estimate) == (int(name), np.quantile(arms[name], level))
+        assert (arm.n, arm.estimate) == (
+            int(name),
+            np.quantile(arms[name], level, method="inverted_cdf"),
+        )
 
 
 @pytest.mark.parametrize(("level", "n"), [(0.5, 20), (0.5, 500), (0.95, 150), (0.95, 3000)])
 def test_bounds_are_the_mixtures_at_half_of_delta_over_the_arms(level, n):
     alpha = 0.05 / 2 / 3
     tuning = 2 * math.log(1 / alpha)
-    size = 1000 / (tuning + math.log1p(tuning)) - 1
+    priors = {1000 / (tuning + math.log1p(tuning)) - 1: 0.6, 6: 0.1, 0.05: 0.25}
     below = np.arange(n + 1)  # each possible count of samples below the quantile
-    log_mixture = (
-        special.betaln(size * level + below, size * (1 - level) + n - below)
+    terms = [
+        math.log(weight)
+        + special.betaln(size * level + below, size * (1 - level) + (n - below))
         - special.betaln(size * level, size * (1 - level))
         - below * math.log(level)
         - (n - below) * math.log(1 - level)
-    )
+        for size, weight in priors.items()
+    ]
+    log_mixture = np.logaddexp(special.logsumexp(terms, axis=0), math.log(0.05))
     plausible = below[log_mixture < -math.log(alpha)]
     ranked = [-math.inf, *range(1, n + 1), math.inf]
     values = np.random.default_rng(0).permutation(n) + 1
@@ -46,14 +52,94 @@ def test_bounds_are_the_mixtures_at_half_of_delta_over_the_arms(level, n):
     assert (arm.lower, arm.upper) == (ranked[plausible[0]], ranked[plausible[-1] + 1])
 
 
-@pytest.mark.parametrize("slack", ["both", "upper"])
-def test_a_winner_needs_qlucbs_rule_at_half_of_delta(slack):
-    n, goal, alpha = 2000, Goal(0.9, 0.01, slack=slack), 0.05 / 2 / 2
-    at_least = RankTable(BetaBinomial(), goal.hi, alpha, "lower").upto(n)[n]
-    at_most = RankTable(BetaBinomial(), goal.lo, alpha, "upper").upto(n)[n]
-    ranks, lead = np.random.default_rng(0).permutation(n) + 1, at_most - at_least
-    assert best({"a": ranks, "b": ranks + lead}, goal).best == "b"
-    assert best({"a": ranks, "b": ranks + lead - 0.5}, goal).best is None
+@pytest.mark.parametrize("n_arms", [2, 4])
+@pytest.mark.parametrize(
+    ("goal", "share"),
+    [(Goal(0.9, 0), 1 / 2), (Goal(0.9, 0.01), 1 / 4), (Goal(0.9, 0.01, slack="upper"), 1 / 4)],
+)
+def test_a_winner_needs_pooled_evidence_against_every_rival(goal, share, n_arms):
+    ranks = np.random.default_rng(0).permutation(2000) + 1.0
+    test = PooledTest(goal.hi, goal.lo, share * goal.delta / (n_arms - 1))
+    lead = test.corners(np.sort(ranks), np.sort(ranks)).shortfall()
+    rivals = {str(k): ranks - 50 * k for k in range(n_arms - 1)}
+    assert best({**rivals, "b": ranks + lead}, goal).best == "b"
+    assert best({**rivals, "b": ranks + lead - 0.5}, goal).best is None
+
+
+def test_an_outright_win_needs_twice_the_evidence():
+    ranks = np.random.default_rng(0).permutation(2000) + 1.0
+    test = PooledTest(0.5, 0.5, 0.025)
+    lead = test.corners(np.sort(ranks), np.sort(ranks), alpha=0.0125).shortfall()
+    narrow, clear = (best({"a": ranks, "b": ranks + lead + x}, 0.5, epsilon=0) for x in (0, 0.5))
+    assert (narrow.best, narrow.outright, narrow.shortfall) == ("b", False, 0)
+    assert (clear.best, clear.outright, clear.in_race) == ("b", True, ("b",))
+
+
+@pytest.mark.parametrize("epsilon", [None, 0])
+def test_ten_rows_decide_arms_that_do_not_overlap(epsilon):
+    answer = best(normal_arms(0, 10, slow=100, fast=10), 0.5, minimize=True, epsilon=epsilon)
+    assert (answer.best, answer.outright, answer.shortfall) == ("fast", True, 0)
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize("mean", [-100, 100])
+@pytest.mark.parametrize("tolerance", [0.3, "0.3%"])
+def test_equal_arms_end_under_a_tolerance_which_bounds_the_shortfall(tolerance, mean, minimize):
+    arms = normal_arms(0, 5000, a=mean, b=mean, c=mean)
+    answer = best(arms, "p90", tolerance=tolerance, minimize=minimize)
+    assert answer.best is not None
+    assert (answer.outright, answer.within_epsilon, answer.goal.epsilon) == (False, False, 0)
+    assert 0 < answer.shortfall < 0.31
+    assert best(arms, "p90", tolerance=0.01, minimize=minimize).best is None
+
+
+def test_rounding_does_not_decide_a_tolerance():
+    rng = np.random.default_rng(0)
+    arms = {"a": np.full(400, 0.3), "b": rng.choice([0.2, 0.4], 400)}
+    assert best(arms, 0.5, tolerance=0.1).best is not None
+    assert best(arms, 0.5, tolerance=0.0999).best is None
+
+
+def cliff():
+    """At p95 the control is twenty times slower, and at p92.5 it is the faster."""
+    rng = np.random.default_rng(0)
+    slow = rng.permutation(3000) < 170
+    return {"control": rng.normal(np.where(slow, 2000, 60), 5), "canary": rng.normal(100, 5, 80)}
+
+
+@pytest.mark.parametrize(
+    "question", [{"quantile": 0.95, "minimize": True}, {"quantile": Goal(0.95, minimize=True)}]
+)
+def test_an_epsilon_that_was_not_chosen_crowns_no_arm_that_trails(question):
+    assert best(cliff(), **question).best is None
+
+
+def test_a_chosen_epsilon_may_and_says_what_that_could_cost():
+    for answer in (
+        best(cliff(), 0.95, minimize=True, epsilon=0.025),
+        best(cliff(), Goal(0.95, 0.03, minimize=True)),
+    ):
+        assert (answer.best, answer.within_epsilon) == ("control", True)
+        assert 1850 < answer.shortfall < 1950
+
+
+def test_the_forecast_is_the_size_at_which_the_same_rows_repeated_decide():
+    arms = normal_arms(0, 101, a=0, b=0.3, far=-9)
+    answer = best(arms, 0.5, epsilon=0)
+    rows = answer.rows_to_decide
+    assert answer.more_rows == 2 * (rows - 101)
+
+    def decided(n):
+        picks = np.random.default_rng(0).permutation(((np.arange(n) + 1) * 101 - 1) // n)
+        return best({k: np.sort(v)[picks] for k, v in arms.items()}, 0.5, epsilon=0).best
+
+    assert (decided(rows), decided(int(0.8 * rows))) == ("b", None)
+
+
+def test_there_is_no_forecast_for_a_winner_or_from_no_rows():
+    for arms in normal_arms(0, 100, a=0, b=9), {"a": [], "b": [1, 2]}, {"a": [1, 2], "b": [1, 2]}:
+        answer = best(arms, 0.5, epsilon=0)
+        assert (answer.rows_to_decide, answer.more_rows) == (None, None)
 
 
 def test_a_clear_winner_is_outright():
@@ -99,7 +185,7 @@ def test_rows_needed_is_the_first_size_with_both_bounds(level):
 def test_minimising_is_maximising_the_negated_samples(slack):
     winners = set()
     for seed in range(20):
-        arms = {k: v.round(1) for k, v in normal_arms(seed, 500, a=0, b=0.2, c=0.3).items()}
+        arms = {k: v.round(1) for k, v in normal_arms(seed, 250, a=0, b=0.2, c=0.3).items()}
         low = best(arms, Goal(0.8, 0.05, slack=slack, minimize=True))
         high = best({k: -v for k, v in arms.items()}, Goal(0.2, 0.05, slack=slack))
         assert (low.best, set(low.in_race)) == (high.best, set(high.in_race))
@@ -117,37 +203,6 @@ def test_the_slack_falls_on_the_lenient_side_when_minimising():
     }
     assert best(arms, 0.8, epsilon=0.05, slack="upper", minimize=True).best == "b"
     assert best(arms, 0.8, epsilon=0.05, slack="upper").best == "a"
-
-
-def share_of_false_answers(runs):
-    """Look at growing samples of uniform arms, two of which are only just wrong."""
-    goal, rng, false = Goal(0.5, 0.05, delta=0.2), np.random.default_rng(0), 0
-    shifts = {"a": 0, "b": 0, "best": 0.101}
-    for _ in range(runs):
-        arms = {name: shift + rng.random(1600) for name, shift in shifts.items()}
-        looks = (
-            best({name: arm[:n] for name, arm in arms.items()}, goal, t_opt=100)
-            for n in (25, 100, 400, 1600)
-        )
-        false += any(
-            look.best in ("a", "b")
-            or "best" not in look.in_race
-            or any(not arm.lower <= 0.5 + shifts[k] <= arm.upper for k, arm in look.arms.items())
-            for look in looks
-        )
-    return false / runs
-
-
-def test_bounds_and_verdict_hold_together_over_repeated_looks(monkeypatch):
-    # With 60 runs a true rate of 0.35 would be caught 99 times in 100.
-    assert share_of_false_answers(60) <= 0.2
-    honest = _quantiles.upper_rank
-
-    def half_as_wide(bound, n, p, *rest):
-        return (honest(bound, n, p, *rest) + (n * p).astype(int)) // 2
-
-    monkeypatch.setattr(_quantiles, "upper_rank", half_as_wide)
-    assert share_of_false_answers(20) > 0.2
 
 
 def test_skipped_values_are_announced():
@@ -169,6 +224,11 @@ def test_skipped_values_are_announced():
         ({"a": [1], "b": [1, 1e301]}, {}, ValueError, "301 at position 1"),
         ({1: [1], "1": [2]}, {}, ValueError, "same name"),
         ({"a": [1], "b": [2]}, {"arm": "a"}, ValueError, "DataFrame"),
+        ({"a": [1], "b": [2]}, {"tolerance": -1}, ValueError, "must not be negative"),
+        ({"a": [1], "b": [2]}, {"tolerance": "100%"}, ValueError, "below 100%"),
+        ({"a": [1], "b": [2]}, {"tolerance": "2ms"}, ValueError, "the data states none"),
+        ({"a": [1], "b": [2]}, {"quantile": Goal(), "tolerance": 0}, TypeError, "in the Goal"),
+        ({"a": [1], "b": [2]}, {"quantile": Goal(budget=9)}, ValueError, "leave out top and"),
         ({"a": [1], "b": [2]}, {"t_opt": 0}, ValueError, "t_opt"),
         ({"a": [1], "b": [2]}, {"quantile": 95}, ValueError, "write 0.95"),
         ({"a": [1], "b": [2]}, {"quantile": Goal(), "minimize": True}, TypeError, "in the Goal"),

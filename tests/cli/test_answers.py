@@ -57,7 +57,10 @@ def test_json_agrees_with_numpy_however_the_quantile_is_typed(run):
     rows = np.loadtxt(LATENCIES, str, delimiter=",", skiprows=1)
     for name, arm in strict_json(out)["arms"].items():
         values = rows[rows[:, 0] == name, 1].astype(float)
-        assert (arm["n"], arm["estimate"]) == (1500, np.quantile(values, 0.95))
+        assert (arm["n"], arm["estimate"]) == (
+            1500,
+            np.quantile(values, 0.95, method="inverted_cdf"),
+        )
         assert arm["lower"] < arm["estimate"] < arm["upper"]
 
 

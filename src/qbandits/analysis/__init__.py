@@ -2,13 +2,23 @@
 
 from qbandits.analysis._best import Best, best
 from qbandits.analysis._best import best_of as best_of
+from qbandits.analysis._best import contest_of as contest_of
 from qbandits.analysis._compare import Comparison, compare
 from qbandits.analysis._compare import compare_of as compare_of
-from qbandits.analysis._compare import pair_of as pair_of
+from qbandits.analysis._compare import goal_for as goal_for
 from qbandits.analysis._figures import confidence as confidence
 from qbandits.analysis._figures import level_name as level_name
 from qbandits.analysis._figures import number_format as number_format
 from qbandits.analysis._figures import p_value_text as p_value_text
+from qbandits.analysis._figures import rounded_up as rounded_up
+from qbandits.analysis._figures import tolerance_text as tolerance_text
+from qbandits.analysis._figures import with_unit as with_unit
+from qbandits.analysis._gate import Gate, gate
+from qbandits.analysis._gate import Pairing as Pairing
+from qbandits.analysis._gate import against_control as against_control
+from qbandits.analysis._gate import gate_of as gate_of
+from qbandits.analysis._gate import levels_of as levels_of
+from qbandits.analysis._gate import matched_by_name as matched_by_name
 from qbandits.analysis._inputs import CONSEQUENCE as CONSEQUENCE
 from qbandits.analysis._inputs import T_OPT as T_OPT
 from qbandits.analysis._interval import Interval, interval
@@ -17,7 +27,18 @@ from qbandits.analysis._interval import history as history
 from qbandits.analysis._interval import interval_of as interval_of
 from qbandits.analysis._interval import one_column as one_column
 from qbandits.analysis._interval import only_arm as only_arm
+from qbandits.analysis._quantiles import Bounds as Bounds
 from qbandits.analysis._quantiles import Estimate
 
 # A name that is imported "as" itself is shared with other packages, and is not public.
-__all__ = ["Best", "Comparison", "Estimate", "Interval", "best", "compare", "interval"]
+__all__ = [
+    "Best",
+    "Comparison",
+    "Estimate",
+    "Gate",
+    "Interval",
+    "best",
+    "compare",
+    "gate",
+    "interval",
+]

@@ -1,27 +1,24 @@
 """Which arm has the best quantile?
 
-Half of delta goes to the bounds that are shown, two-sided at ``delta / 2K`` for each of K arms.
-They also decide who is out of the race. The other half goes to QLUCB's stopping rule, with
-one-sided bounds at ``delta / 2K``: it names a wrong arm only if the lower bound of one of the at
-most K - 1 wrong arms fails, or the upper bound of the arm with the highest ``Q(lo)``. So all that
-an answer says is true at once, at every look, with probability at least ``1 - delta``.
+Half of delta goes to the bounds that are shown, two-sided at ``delta / 2K`` for each of K arms. The
+other half goes to the verdict, whose rule is in `_contest`. So all that an answer says is true at
+once, at every look, with probability at least ``1 - delta``.
 """
 
-import dataclasses
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qbandits.analysis._contest import Contest
+from qbandits.analysis._forecast import Forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce
-from qbandits.analysis._quantiles import Bounds, Estimate
-from qbandits.confseq import BetaBinomial, Floats, sort_and_check
+from qbandits.analysis._quantiles import Bounds, Estimate, finite
+from qbandits.confseq import Floats, SmallSampleMixture, sort_and_check
 from qbandits.goal import Goal, Slack
-from qbandits.tables._memory import table_of
-from qbandits.tables._options import Options, listing
-from qbandits.tables._read import Table
+from qbandits.tables import Columns, Failed, Options, Table, Where, listing, table_of
 
 
 @dataclass(frozen=True)
@@ -30,16 +27,25 @@ class Best:
 
     Attributes:
         best: An arm that is correct in the sense of ``goal``, or None if the data cannot tell yet.
-        outright: Whether ``best`` also beats every other arm at the quantile itself, with no slack.
+        outright: Whether ``best`` also beats every other arm at the quantile itself, with no slack
+            and no tolerance.
         arms: Each arm's quantile and bounds, the best estimate first.
-        in_race: The arms whose bounds still allow them to have the best quantile.
+        in_race: The arms that may still have the best quantile.
         sample_next: While undecided, the leader and the arms that most stand in its way, the one
             with the fewest samples first.
         too_few: The arms that have too few samples for one of their bounds.
         rows_needed: The number of samples from which an arm has both bounds.
         goal: The question that was asked.
-        notes: What was skipped in reading the data.
-        warnings: The arms whose rows plainly are not i.i.d., which voids the guarantee.
+        notes: What was skipped or assumed in reading the data.
+        warnings: Reasons to doubt the answer, such as rows that plainly are not i.i.d.
+        shortfall: How much worse than the best arm's the quantile of ``best`` could be, in the
+            samples' units. While undecided, that of the first arm of ``in_race``. It may be inf.
+        within_epsilon: Whether ``best`` wins only thanks to the slack in the quantile level.
+        rows_to_decide: While undecided, an estimate of the rows that each arm in the race needs.
+            None if the arms look so alike that no number would do.
+        more_rows: The rows that this would add, over all the arms.
+        unit: The unit of the values, if the data states one.
+        columns: The columns that were used and left out.
     """
 
     best: str | None
@@ -52,18 +58,31 @@ class Best:
     goal: Goal
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    shortfall: float = math.inf
+    within_epsilon: bool = False
+    rows_to_decide: int | None = None
+    more_rows: int | None = None
+    unit: str | None = None
+    columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``qbandits best --json`` prints."""
         return {
             "best": self.best,
             "outright": self.outright,
+            "within_epsilon": self.within_epsilon,
+            "shortfall": finite(self.shortfall),
             "arms": {name: arm.to_dict() for name, arm in self.arms.items()},
             "in_race": list(self.in_race),
             "sample_next": list(self.sample_next),
+            "rows_to_decide": self.rows_to_decide,
+            "more_rows": self.more_rows,
             "too_few": list(self.too_few),
             "rows_needed": self.rows_needed,
-            **dataclasses.asdict(self.goal),
+            **self.goal.settings(),
+            "tolerance": self.goal.tolerance,
+            "unit": self.unit,
+            "columns": self.columns.to_dict(),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -74,6 +93,8 @@ def best(
     quantile: float | str | Goal,
     *,
     minimize: bool = False,
+    maximize: bool = False,
+    tolerance: float | str | None = None,
     epsilon: float | None = None,
     delta: float = 0.05,
     slack: Slack = "both",
@@ -81,44 +102,82 @@ def best(
     value: str | None = None,
     wide: bool = False,
     columns: Sequence[str] = (),
+    where: Where = (),
+    count: str | None = None,
+    failed: Failed | None = None,
+    skip: int = 0,
+    one_per: str | None = None,
     t_opt: float = T_OPT,
 ) -> Best:
     """Bound each arm's quantile, and name the best arm if the samples can tell.
 
-    With probability at least ``1 - delta`` all the bounds hold and any winner is correct, however
-    often the question is asked as samples are added. Skipped values, and rows that plainly are not
-    i.i.d., are reported in the result and as a `qbandits.tables.DataWarning`.
+    With probability at least ``1 - delta`` the bounds, the shortfall and any winner are all
+    correct, however often the question is asked as samples are added. Skipped values, and rows that
+    plainly are not i.i.d., are reported in the result and as a `qbandits.tables.DataWarning`.
 
     Args:
-        data: A mapping from arm names to samples, or a long or wide DataFrame.
-        quantile: The level, as 0.95 or "p95". Or a `Goal`, in place of the next four arguments.
-        minimize: Whether smaller is better.
-        epsilon: The slack in the quantile level: see `Goal`.
+        data: A mapping from arm names to samples, or a long or wide data frame.
+        quantile: The level, as 0.95 or "p95". Or a `Goal`, in place of ``minimize``,
+            ``tolerance``, ``epsilon``, ``delta`` and ``slack``.
+        minimize: Whether smaller is better. For a benchmark tool's times it is, by default.
+        maximize: Whether larger is better, even for a benchmark tool's times.
+        tolerance: How much worse than the best a winner may be: a number in the samples' units, a
+            share such as "5%", or "2ms" if the data states its unit.
+        epsilon: The slack in the quantile level: see `Goal`. Unless you choose it, it never
+            crowns an arm whose estimate trails another's. A `Goal` whose epsilon has the default
+            value counts as not choosing.
         delta: The largest acceptable probability that any part of the answer is wrong.
         slack: Which sides get the slack: see `Goal`.
-        arm: A long DataFrame's column of arm names.
-        value: A long DataFrame's column of values.
-        wide: Take each of a DataFrame's columns of numbers as an arm.
-        columns: Take just these columns of a DataFrame as the arms.
+        arm: A long frame's column of arm names.
+        value: A long frame's column of values.
+        wide: Take each of a frame's columns of numbers as an arm.
+        columns: Take just these columns of a frame as the arms.
+        where: Keep only the rows that match, as in ``{"metric": "latency"}``.
+        count: The column that says how many samples each row stands for.
+        failed: Whether failed rows count as the "worst" value, or to "skip" or "keep" them.
+        skip: The number of each arm's first rows to skip, as warm-up.
+        one_per: A column of ids, of each of which only the first row is kept.
         t_opt: The samples per arm at which the bounds are tightest. Fix it before seeing the data.
 
     >>> rng = np.random.default_rng(0)
     >>> arms = {"old": rng.gamma(2, 60, 2000), "new": rng.gamma(4, 20, 2000)}
-    >>> best(arms, "p95", minimize=True).best
+    >>> best(arms, "p95", minimize=True, tolerance="5%").best
     'new'
     """
-    if not isinstance(quantile, Goal):
-        goal = Goal(quantile, epsilon, delta, slack, minimize)
-    elif (minimize, epsilon, delta, slack) == (False, None, 0.05, "both"):
+    goal = quantile if isinstance(quantile, Goal) else None
+    if goal and (minimize, tolerance, epsilon, delta, slack) != (False, None, None, 0.05, "both"):
+        raise TypeError(
+            "with a Goal, set minimize, tolerance, epsilon, delta and slack in the Goal itself"
+        )
+    options = Options(
+        arm,
+        value,
+        wide,
+        columns,
+        where=where,
+        count=count,
+        failed=failed,
+        skip=skip,
+        one_per=one_per,
+        minimize=minimize,
+        maximize=maximize,
+        ranked=True,
+        goal=goal,
+    )
+    table = table_of(data, options)
+    if isinstance(quantile, Goal):
         goal = quantile
+        is_chosen = goal.epsilon != Goal(goal.quantile, tolerance=goal.tolerance).epsilon
     else:
-        raise TypeError("with a Goal, set minimize, epsilon, delta and slack in the Goal itself")
-    answer = best_of(table_of(data, Options(arm, value, wide, columns)), goal, t_opt)
-    announce(answer.notes, answer.warnings)
+        tolerance = table.tolerance(tolerance)
+        goal = Goal(quantile, epsilon, delta, slack, table.minimize, tolerance=tolerance)
+        is_chosen = epsilon is not None
+    answer = best_of(table, goal, t_opt, epsilon_is_chosen=is_chosen)
+    announce(answer.notes, answer.warnings, table.warnings)
     return answer
 
 
-def best_of(table: Table, goal: Goal, t_opt: float) -> Best:
+def best_of(table: Table, goal: Goal, t_opt: float, *, epsilon_is_chosen: bool) -> Best:
     """Answer for arms that have been read and checked."""
     if len(table.arms) < 2:
         found = f"only {listing(table.arms)}" if table.arms else "none"
@@ -126,50 +185,55 @@ def best_of(table: Table, goal: Goal, t_opt: float) -> Best:
             f"choosing the best takes at least two arms, and the data has {found}; "
             "to bound one arm's quantile, use interval"
         )
-    shown = Bounds(BetaBinomial(t_opt), goal.delta / 2 / len(table.arms), two_sided=True)
-    ordered, warnings = sort_and_check(table.arms, goal.quantile)
-    estimates = shown.estimates(ordered, goal.quantile)
-    sign = -1 if goal.minimize else 1
-    names = sorted(
-        estimates, key=lambda k: -sign * estimates[k].estimate if ordered[k].size else np.inf
-    )
-    arms = {name: estimates[name] for name in names}
+    if goal.top != 1 or goal.budget is not None:
+        raise ValueError("best names one arm from the rows at hand; leave out top and budget")
+    ordered, doubts = sort_and_check(table.arms, goal.quantile)
+    arms, contest = contest_of(ordered, goal, t_opt)
+    names = list(arms)
 
-    # From here on larger is better.
-    lower, upper = np.sort([(sign * arm.lower, sign * arm.upper) for arm in arms.values()]).T
-    in_race = upper >= lower.max()
-    mirrored = [-ordered[name][::-1] if goal.minimize else ordered[name] for name in names]
-    rule, levels = dataclasses.replace(shown, two_sided=False), goal.maximizing()
-    # The shown bounds hold at these levels too, so the tighter of the two may be used.
-    at_least = np.maximum(rule.lower(mirrored, levels.hi), lower)
-    at_most = np.minimum(rule.upper(mirrored, levels.lo), upper)
-    winners = np.flatnonzero(in_race & (at_least >= _highest_of_the_others(at_most)))
-    wanted = [] if winners.size else [names[k] for k in _contenders(in_race, at_least, at_most)]
-    rows_needed = shown.rows_needed(goal.quantile)
+    winner = contest.winner()
+    needs_slack = winner is None
+    if needs_slack:
+        winner = contest.winner_within_epsilon(epsilon_is_chosen=epsilon_is_chosen)
+    wanted = [names[k] for k in contest.contenders()] if winner is None else []
+    ahead = contest.forecast() if winner is None else Forecast()
+    rows_needed = _shown_bounds(goal, len(arms), t_opt).rows_needed(goal.quantile)
     return Best(
-        best=names[winners[0]] if winners.size else None,
-        outright=bool(winners.size and in_race.sum() == 1),
+        best=None if winner is None else names[winner],
+        outright=contest.in_race == [winner],
         arms=arms,
-        in_race=tuple(names[k] for k in np.flatnonzero(in_race)),
+        in_race=tuple(names[k] for k in contest.in_race),
         sample_next=tuple(sorted(wanted, key=lambda name: arms[name].n)),
         too_few=tuple(name for name in names if arms[name].n < rows_needed),
         rows_needed=rows_needed,
         goal=goal,
         notes=table.notes,
-        warnings=warnings,
+        warnings=(*table.warnings, *doubts),
+        shortfall=contest.shortfall(contest.in_race[0] if winner is None else winner),
+        within_epsilon=needs_slack and winner is not None,
+        rows_to_decide=ahead.rows_to_decide,
+        more_rows=ahead.more_rows,
+        unit=table.unit,
+        columns=table.columns,
     )
 
 
-def _highest_of_the_others(values: Floats) -> Floats:
-    second, first = np.sort(values)[-2:]
-    highest = np.full_like(values, first)
-    highest[values.argmax()] = second
-    return highest
+def contest_of(
+    ordered: Mapping[str, Floats], goal: Goal, t_opt: float
+) -> tuple[dict[str, Estimate], Contest]:
+    """Rank sorted samples by their estimates, and set up the contest between them in that order."""
+    estimates = _shown_bounds(goal, len(ordered), t_opt).estimates(ordered, goal.quantile)
+    sign = -1 if goal.minimize else 1
+    scores = {name: sign * arm.estimate if arm.n else -math.inf for name, arm in estimates.items()}
+    names = sorted(scores, key=lambda name: (-scores[name], not estimates[name].n))
+    arms = {name: estimates[name] for name in names}
+
+    # The contest maximises, so a minimising goal's samples and bounds are mirrored.
+    samples = [-ordered[name][::-1] if goal.minimize else ordered[name] for name in names]
+    lower, upper = np.sort([(sign * arm.lower, sign * arm.upper) for arm in arms.values()]).T
+    ranked = np.array([scores[name] for name in names])
+    return arms, Contest(samples, ranked, lower, upper, goal.maximizing(), t_opt)
 
 
-def _contenders(in_race: NDArray[np.bool_], at_least: Floats, at_most: Floats) -> list[int]:
-    """Return what QLUCB would pull: the leader, and the others with the highest upper bound."""
-    racing = np.flatnonzero(in_race)
-    leader = int(racing[at_least[racing].argmax()])
-    others = racing[racing != leader]
-    return [leader, *others[at_most[others] == at_most[others].max()].tolist()]
+def _shown_bounds(goal: Goal, n_arms: int, t_opt: float) -> Bounds:
+    return Bounds(SmallSampleMixture(t_opt), goal.delta / 2 / n_arms, two_sided=True)

@@ -1,25 +1,28 @@
-"""Do two arms' quantiles differ, and by how much?"""
+"""Do two arms' quantiles differ, by how much, and is b worse than a by more than a tolerance?"""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
-from qbandits import _checks
+import numpy as np
+
+from qbandits.analysis._forecast import Forecast, forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
 from qbandits.analysis._quantiles import Bounds, Estimate, finite
-from qbandits.confseq import BetaBinomial, ab_p_value, difference_interval, sort_and_check
-from qbandits.goal import level_of
-from qbandits.tables._memory import table_of
-from qbandits.tables._options import Options, listing, quoted
-from qbandits.tables._read import Table
+from qbandits.confseq import Corners, Floats, PooledTest, SmallSampleMixture, sort_and_check
+from qbandits.goal import Goal
+from qbandits.tables import Columns, Failed, Options, Table, Where, listing, quoted, table_of
+
+Verdict = Literal["pass", "fail", "undecided"]
 
 
 @dataclass(frozen=True)
 class Comparison:
     """The answer of `compare`.
 
-    The test and the bounds on the difference are one statement, wrong with probability at most
-    ``delta``. The bounds in ``arms`` are another, with a ``delta`` of their own.
+    Each of these is a statement of its own, ever wrong with probability at most ``delta``: the test
+    with the bounds on the difference; the bounds in ``arms``; the verdict; the shortfall.
 
     Attributes:
         a: The first arm's name.
@@ -34,8 +37,21 @@ class Comparison:
         rows_needed: The number of samples from which an arm has both bounds.
         quantile: The level.
         delta: The level of the test.
-        notes: What was skipped in reading the data.
-        warnings: The arms whose rows plainly are not i.i.d., which voids the guarantee.
+        notes: What was skipped or assumed in reading the data.
+        warnings: Reasons to doubt the answer, such as rows that plainly are not i.i.d.
+        verdict: With a tolerance: "pass" if b is shown to be no worse than a by more than that,
+            "fail" if it is shown to be worse by more, and else "undecided".
+        shortfall: With a tolerance: how much worse than a's quantile b's could be, in the samples'
+            units. It is 0 if b is shown to be no worse, and may be inf.
+        relative_shortfall: The same, as a share of the size of a's quantile.
+        rows_to_decide: An estimate of the rows that each arm needs for a verdict, or without a
+            tolerance to show a difference. None once that is done, or if no number would do.
+        more_rows: The rows that this would add, over both arms.
+        tolerance: How much worse b may be, in the samples' units or as a share such as "5%".
+        minimize: Whether smaller is better.
+        benchmark: The name that a and b share, where two sets of results are matched by name.
+        unit: The unit of the values, if the data states one.
+        columns: The columns that were used and left out.
     """
 
     a: str
@@ -52,14 +68,26 @@ class Comparison:
     delta: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    verdict: Verdict | None = None
+    shortfall: float | None = None
+    relative_shortfall: float | None = None
+    rows_to_decide: int | None = None
+    more_rows: int | None = None
+    tolerance: float | str | None = None
+    minimize: bool = False
+    benchmark: str | None = None
+    unit: str | None = None
+    columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``qbandits ab --json`` prints."""
+        """Return what ``qbandits ab --json`` prints for one comparison."""
+        numbers = ("difference", "lower", "upper", "shortfall", "relative_shortfall")
         return {
             **vars(self),
-            **{key: finite(getattr(self, key)) for key in ("difference", "lower", "upper")},
+            **{key: finite(getattr(self, key)) for key in numbers},
             **{key: list(getattr(self, key)) for key in ("too_few", "notes", "warnings")},
             "arms": {name: arm.to_dict() for name, arm in self.arms.items()},
+            "columns": self.columns.to_dict(),
         }
 
 
@@ -69,41 +97,77 @@ def compare(
     *,
     a: str | None = None,
     b: str | None = None,
+    tolerance: float | str | None = None,
+    minimize: bool = False,
+    maximize: bool = False,
     delta: float = 0.05,
     arm: str | None = None,
     value: str | None = None,
     wide: bool = False,
     columns: Sequence[str] = (),
+    where: Where = (),
+    count: str | None = None,
+    failed: Failed | None = None,
+    skip: int = 0,
+    one_per: str | None = None,
     t_opt: float = T_OPT,
 ) -> Comparison:
     """Test whether two arms' quantiles differ, and bound the difference.
 
     Both stay valid however often the question is asked as samples are added. Choose the two arms
-    before seeing the data: to pick among several, use `best`.
+    before seeing the data. To pick among several use `best`, and to check several use `gate`.
 
     Args:
-        data: A mapping from arm names to samples, or a long or wide DataFrame.
+        data: A mapping from arm names to samples, or a long or wide data frame.
         quantile: The level, as 0.95 or "p95".
         a: The baseline. With just two arms, the default is the first.
         b: The arm to compare with it.
+        tolerance: How much worse than a b may be, as for `best`. The answer then has a verdict.
+        minimize: Whether smaller is better. For a benchmark tool's times it is, by default.
+        maximize: Whether larger is better, even for a benchmark tool's times.
         delta: The largest acceptable probability of a false finding.
-        arm: A long DataFrame's column of arm names.
-        value: A long DataFrame's column of values.
-        wide: Take each of a DataFrame's columns of numbers as an arm.
-        columns: Take just these columns of a DataFrame as the arms.
+        arm: As for `best`.
+        value: As for `best`.
+        wide: As for `best`.
+        columns: As for `best`.
+        where: As for `best`.
+        count: As for `best`.
+        failed: As for `best`.
+        skip: As for `best`.
+        one_per: As for `best`.
         t_opt: The samples per arm at which the test is strongest. Fix it before seeing the data.
 
-    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> answer = compare({"old": rng.normal(0, 1, 2000), "new": rng.normal(1, 1, 2000)}, "p90")
     >>> answer.higher, answer.lower < 1 < answer.upper
     ('new', True)
     """
-    options = Options(arm, value, wide, columns)
+    options = Options(
+        arm,
+        value,
+        wide,
+        columns,
+        where=where,
+        count=count,
+        failed=failed,
+        skip=skip,
+        one_per=one_per,
+        minimize=minimize,
+        maximize=maximize,
+        ranked=tolerance is not None,
+    )
     table = table_of(data, options)
-    answer = compare_of(table, pair_of(table, a, b, options), level_of(quantile), delta, t_opt)
-    announce(answer.notes, answer.warnings)
+    goal = goal_for(table, quantile, delta, tolerance)
+    answer = compare_of(table, pair_of(table, a, b, options), goal, t_opt)
+    announce(answer.notes, answer.warnings, table.warnings)
     return answer
+
+
+def goal_for(
+    table: Table, quantile: float | str, delta: float, tolerance: float | str | None
+) -> Goal:
+    """Check the terms of a comparison, and return them as a goal with no slack in the level."""
+    return Goal(quantile, 0, delta, minimize=table.minimize, tolerance=table.tolerance(tolerance))
 
 
 def pair_of(table: Table, a: str | None, b: str | None, options: Options) -> tuple[str, str]:
@@ -125,29 +189,96 @@ def pair_of(table: Table, a: str | None, b: str | None, options: Options) -> tup
     return first, second
 
 
-def compare_of(
-    table: Table, pair: tuple[str, str], level: float, delta: float, t_opt: float
-) -> Comparison:
+def compare_of(table: Table, pair: tuple[str, str], goal: Goal, t_opt: float) -> Comparison:
     """Answer for arms that have been read and checked."""
-    a, b = pair
-    delta = _checks.probability("delta", delta)
-    bounds = Bounds(BetaBinomial(t_opt), delta / 2, two_sided=True)
-    ordered, warnings = sort_and_check({name: table.arms[name] for name in pair}, level)
+    ordered, doubts = sort_and_check({name: table.arms[name] for name in pair}, goal.quantile)
+    return replace(
+        compare_sorted(ordered, goal, t_opt),
+        notes=table.notes,
+        warnings=(*table.warnings, *doubts),
+        unit=table.unit,
+        columns=table.columns,
+    )
+
+
+def compare_sorted(ordered: Mapping[str, Floats], goal: Goal, t_opt: float) -> Comparison:
+    """Compare the second of two sorted samples with the first."""
+    (a, first), (b, second) = ordered.items()
+    level = goal.quantile
+    bounds = Bounds(SmallSampleMixture(t_opt), goal.delta / 2, two_sided=True)
     arms = bounds.estimates(ordered, level)
-    lower, upper = difference_interval(ordered[a], ordered[b], level, alpha=delta, t_opt=t_opt)
-    return Comparison(
+
+    # The two-sided test is the one-sided test both ways, each at half of delta.
+    test = PooledTest(level, level, goal.delta / 2, t_opt)
+    evidence = max(test.log_evidence(second, first), test.log_evidence(first, second))
+
+    def difference(rows: int = 0) -> tuple[float, float]:
+        lower = test.corners(second, first, rows=rows).least_lead()
+        return lower, 0.0 - test.corners(first, second, rows=rows).least_lead()
+
+    def shows_a_difference(rows: int) -> bool:
+        lower, upper = difference(rows)
+        return lower > 0 or upper < 0
+
+    lower, upper = difference()
+    answer = Comparison(
         a=a,
         b=b,
         higher=b if lower > 0 else a if upper < 0 else None,
-        p_value=ab_p_value(ordered[a], ordered[b], level, t_opt=t_opt, alpha_opt=delta),
+        p_value=min(2 * math.exp(-max(evidence, 0)), 1.0),
         difference=arms[b].estimate - arms[a].estimate,
         lower=lower,
         upper=upper,
         arms=arms,
-        too_few=tuple(name for name in pair if arms[name].n < bounds.rows_needed(level)),
+        too_few=tuple(name for name in arms if arms[name].n < bounds.rows_needed(level)),
         rows_needed=bounds.rows_needed(level),
         quantile=level,
-        delta=delta,
-        notes=table.notes,
-        warnings=warnings,
+        delta=goal.delta,
+        notes=(),
+        warnings=(),
+        tolerance=goal.tolerance,
+        minimize=goal.minimize,
     )
+    counts, ahead = (len(first), len(second)), Forecast()
+    if goal.tolerance is not None:
+        check = ToleranceCheck(first, second, goal, t_opt)
+        answer = replace(
+            answer,
+            verdict=check.verdict(),
+            shortfall=check.corners().shortfall(),
+            relative_shortfall=check.corners().relative_shortfall(),
+        )
+        if answer.verdict == "undecided":
+            ahead = forecast(lambda rows: check.verdict(rows) != "undecided", counts)
+    elif answer.higher is None:
+        ahead = forecast(shows_a_difference, counts)
+    return replace(answer, rows_to_decide=ahead.rows_to_decide, more_rows=ahead.more_rows)
+
+
+class ToleranceCheck:
+    """Tests both "b is good enough beside a" and "b is not", on two sorted samples.
+
+    Exactly one of the two is false, and only showing that one is an error. So each test has the
+    whole of delta.
+    """
+
+    def __init__(self, a: Floats, b: Floats, goal: Goal, t_opt: float) -> None:
+        # From here on larger is better.
+        self._a, self._b = (-a[::-1], -b[::-1]) if goal.minimize else (a, b)
+        level = goal.maximizing().quantile
+        self._test = PooledTest(level, level, goal.delta, t_opt)
+        self._bar = goal.margin.bar
+
+    def corners(self, rows: int = 0) -> Corners:
+        """Return how low b can be while a is how high."""
+        return self._test.corners(self._b, self._a, rows=rows)
+
+    def verdict(self, rows: int = 0) -> Verdict:
+        """Return what the samples show, or what they would if scaled up to so many rows."""
+        worst_for_b = self.corners(rows)
+        if np.all(worst_for_b.candidate >= self._bar(worst_for_b.rival)):
+            return "pass"
+        best_for_b = self._test.corners(self._a, self._b, rows=rows)
+        if np.all(best_for_b.rival < self._bar(best_for_b.candidate)):
+            return "fail"
+        return "undecided"

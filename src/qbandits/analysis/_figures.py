@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from decimal import Decimal
+from decimal import ROUND_CEILING, Context, Decimal
+
+from qbandits._text import printable
 
 
 def level_name(level: float) -> str:
@@ -20,6 +22,27 @@ def confidence(delta: float) -> str:
 def p_value_text(p_value: float) -> str:
     """Write "p = 0.012", and never "p = 0"."""
     return f"p = {p_value:.2g}" if p_value >= 1e-12 else "p < 1e-12"
+
+
+def with_unit(number: str, unit: str | None) -> str:
+    """Write "12 ms", or the number alone."""
+    return f"{number} {printable(unit)}" if unit else number
+
+
+def tolerance_text(tolerance: float | str, unit: str | None) -> str:
+    """Write "5%" or "2 ms"."""
+    return tolerance if isinstance(tolerance, str) else with_unit(f"{tolerance:,.10g}", unit)
+
+
+def rounded_up(number: float) -> str:
+    """Write an upper bound in three digits, so that it is still an upper bound.
+
+    >>> rounded_up(12.31), rounded_up(1832.0), rounded_up(0.1 + 0.2)
+    ('12.4', '1,840', '0.3')
+    """
+    # The first rounding drops the noise of floating point, which is no reason to round up.
+    digits = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{number:.12g}")
+    return f"{float(digits):,.12g}"
 
 
 def number_format(numbers: Iterable[float]) -> Callable[[float], str]:

@@ -1,7 +1,7 @@
 """Where does one quantile lie?"""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,7 @@ from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
 from qbandits.analysis._quantiles import Bounds, Estimate
 from qbandits.confseq import BetaBinomial, Floats, sort_and_check
 from qbandits.goal import level_of
-from qbandits.tables._memory import is_frame, table_of
-from qbandits.tables._options import Options, listing
-from qbandits.tables._read import Table
+from qbandits.tables import Columns, Failed, Options, Table, Where, is_frame, listing, table_of
 
 
 @dataclass(frozen=True)
@@ -25,8 +23,10 @@ class Interval(Estimate):
         quantile: The level.
         delta: The largest probability that the bounds ever miss the quantile.
         rows_needed: The number of samples from which both bounds are finite.
-        notes: What was skipped in reading the data.
-        warnings: Signs that the rows are not i.i.d., which voids the guarantee.
+        notes: What was skipped or assumed in reading the data.
+        warnings: Reasons to doubt the answer, such as rows that plainly are not i.i.d.
+        unit: The unit of the values, if the data states one.
+        columns: The columns that were used and left out.
     """
 
     name: str
@@ -35,6 +35,8 @@ class Interval(Estimate):
     rows_needed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    unit: str | None = None
+    columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``qbandits interval --json`` prints."""
@@ -44,6 +46,8 @@ class Interval(Estimate):
             "quantile": self.quantile,
             "delta": self.delta,
             "rows_needed": self.rows_needed,
+            "unit": self.unit,
+            "columns": self.columns.to_dict(),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -59,6 +63,13 @@ def interval(
     value: str | None = None,
     wide: bool = False,
     columns: Sequence[str] = (),
+    where: Where = (),
+    count: str | None = None,
+    failed: Failed | None = None,
+    skip: int = 0,
+    one_per: str | None = None,
+    minimize: bool = False,
+    maximize: bool = False,
     t_opt: float = T_OPT,
 ) -> Interval:
     """Bound one quantile, with a guarantee that survives asking again as samples are added.
@@ -66,29 +77,48 @@ def interval(
     To follow a stream sample by sample, use `qbandits.confseq.QuantileSequence`.
 
     Args:
-        data: The samples. Or a mapping or DataFrame, as for `best`.
+        data: The samples. Or a mapping or data frame, as for `best`.
         quantile: The level, as 0.95 or "p95".
         delta: The largest acceptable probability that the bounds ever miss the quantile.
         only: The arm, if the data has several.
-        arm: A long DataFrame's column of arm names.
-        value: A DataFrame's column of values. Without ``arm`` or ``only``, all of it is used.
-        wide: Take each of a DataFrame's columns of numbers as an arm.
-        columns: Take just these columns of a DataFrame as the arms.
+        arm: A long data frame's column of arm names.
+        value: A data frame's column of values. Without ``arm`` or ``only``, all of it is used.
+        wide: Take each of a data frame's columns of numbers as an arm.
+        columns: Take just these columns of a data frame as the arms.
+        where: As for `best`.
+        count: As for `best`.
+        failed: As for `best`.
+        skip: As for `best`.
+        one_per: As for `best`.
+        minimize: Whether smaller is better, so that failed rows count as inf.
+        maximize: Whether larger is better, so that they count as -inf.
         t_opt: The number of samples at which the bounds are tightest. Fix it before seeing them.
 
     >>> answer = interval(np.random.default_rng(0).permutation(1001), "median")
     >>> answer.lower, answer.estimate, answer.upper
     (452.0, 500.0, 548.0)
     """
-    options = Options(arm, value, wide, columns)
+    options = Options(
+        arm,
+        value,
+        wide,
+        columns,
+        where=where,
+        count=count,
+        failed=failed,
+        skip=skip,
+        one_per=one_per,
+        minimize=minimize,
+        maximize=maximize,
+    )
     if not isinstance(data, Mapping) and not is_frame(data):
         data = {getattr(data, "name", None) or "values": data}
     elif is_frame(data):
         options = one_column(options, only)
     table = table_of(data, options)
     name = only_arm(table, only, options)
-    answer = interval_of(name, table.arms[name], level_of(quantile), delta, t_opt, table.notes)
-    announce(answer.notes, answer.warnings)
+    answer = interval_of(table, name, level_of(quantile), delta, t_opt)
+    announce(answer.notes, answer.warnings, table.warnings)
     return answer
 
 
@@ -120,20 +150,20 @@ def bounds_for(delta: float, t_opt: float) -> Bounds:
     return Bounds(BetaBinomial(t_opt), _checks.probability("delta", delta), two_sided=True)
 
 
-def interval_of(
-    name: str, values: Floats, level: float, delta: float, t_opt: float, notes: Iterable[str]
-) -> Interval:
-    """Answer for values that have been read and checked."""
+def interval_of(table: Table, name: str, level: float, delta: float, t_opt: float) -> Interval:
+    """Answer for one arm of a table that has been read and checked."""
     bounds = bounds_for(delta, t_opt)
-    ordered, warnings = sort_and_check({name: values}, level)
+    ordered, doubts = sort_and_check({name: table.arms[name]}, level)
     return Interval(
         **vars(bounds.estimates(ordered, level)[name]),
         name=name,
         quantile=level,
         delta=bounds.alpha,
         rows_needed=bounds.rows_needed(level),
-        notes=tuple(notes),
-        warnings=warnings,
+        notes=table.notes,
+        warnings=(*table.warnings, *doubts),
+        unit=table.unit,
+        columns=table.columns,
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.confseq import Bound, Floats, Ints, upper_rank
+from qbandits.confseq import Bound, Floats, Ints, sample_quantile, upper_rank
 
 _MOST_ROWS = 2**40
 
@@ -20,7 +20,7 @@ class Estimate:
 
     Attributes:
         n: The number of samples.
-        estimate: The sample quantile, as `numpy.quantile` gives it. NaN without samples.
+        estimate: The lower sample quantile, which is one of the samples. NaN without any.
         lower: The lower bound: one of the samples, or -inf if there are too few.
         upper: The upper bound: one of the samples, or inf if there are too few.
     """
@@ -50,8 +50,7 @@ class Bounds:
 
     def upper_ranks(self, counts: Ints, level: float) -> Ints:
         """Return ranks from 1. One past the last sample stands for inf."""
-        ranks = upper_rank(self.bound, np.maximum(counts, 1), level, self.alpha, self.two_sided)
-        return np.minimum(ranks, counts + 1)
+        return _upper_ranks(self, tuple(counts.tolist()), level)
 
     def lower_ranks(self, counts: Ints, level: float) -> Ints:
         """Return ranks from 1, with 0 for -inf."""
@@ -90,20 +89,17 @@ def _rows_needed(bounds: Bounds, level: float) -> int:
     return enough
 
 
-def sample_quantile(ordered: Floats, level: float) -> float:
-    """Interpolate as `numpy.quantile` does, without its pass over the whole sample."""
-    if not len(ordered):
-        return math.nan
-    below, fraction = divmod((len(ordered) - 1) * level, 1)
-    pair = ordered[int(below) : int(below) + (2 if fraction else 1)]
-    for infinite in pair[np.isinf(pair)]:  # where NumPy would give NaN
-        return float(infinite)
-    return float(np.quantile(pair, fraction))
+def finite(number: float | None) -> float | None:
+    """Return None for a number that strict JSON lacks: an infinity or NaN."""
+    return number if number is not None and math.isfinite(number) else None
 
 
-def finite(number: float) -> float | None:
-    """Strict JSON has no infinity or NaN."""
-    return number if math.isfinite(number) else None
+@functools.lru_cache(maxsize=64)  # a gate asks for the same few counts for each benchmark
+def _upper_ranks(bounds: Bounds, counts: tuple[int, ...], level: float) -> Ints:
+    distinct, places = np.unique(counts, return_inverse=True)
+    ranks = upper_rank(bounds.bound, np.maximum(distinct, 1), level, bounds.alpha, bounds.two_sided)
+    capped: Ints = np.minimum(ranks, distinct + 1)[places]
+    return capped
 
 
 def _counts(ordered: Sequence[Floats]) -> Ints:

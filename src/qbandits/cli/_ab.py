@@ -1,63 +1,109 @@
-"""``qbandits ab``: compare the quantiles of two arms in a file."""
+"""``qbandits ab``: compare quantiles with a baseline's, and fail a build on a regression."""
 
 import argparse
 
+from qbandits import analysis
 from qbandits._text import printable
 from qbandits.analysis import (
     Comparison,
-    compare_of,
     confidence,
     level_name,
     number_format,
     p_value_text,
-    pair_of,
+    with_unit,
 )
-from qbandits.cli import _answers, _table_arguments
-from qbandits.goal import parse_quantile
+from qbandits.cli import _answers, _gate, _table_arguments
+from qbandits.tables import Options, Table, join_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
+    add = parser.add_argument
     _table_arguments.add_file(parser)
-    _table_arguments.add_question(parser)
-    parser.add_argument("--a", metavar="ARM", help="the baseline (default: the first of two arms)")
-    parser.add_argument("--b", metavar="ARM", help="the arm to compare with it")
+    _table_arguments.add_question(parser, several_quantiles=True)
+    add("--a", metavar="ARM", help="the baseline (default: the first file, or of two arms)")
+    add(
+        "--b",
+        action="append",
+        default=[],
+        metavar="ARM",
+        help="an arm to compare with it; repeat it for several (default: every other arm)",
+    )
+    _table_arguments.add_direction(parser)
+    _answers.add_tolerance(parser, "how much worse than the baseline an arm may be")
+    add(
+        "--check",
+        action="store_true",
+        help="exit with 0 if all is shown to be within the tolerance, 1 if anything is shown to be "
+        "worse, and 3 if undecided",
+    )
     _table_arguments.add_layout(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    """Read the table and print the answer."""
-    level, options = parse_quantile(args.quantile), _table_arguments.options_of(args)
-    table = _table_arguments.load_table(args.file, options)
-    pair = pair_of(table, args.a, args.b, options)
-    answer = compare_of(table, pair, level, args.delta, args.t_opt)
-    _answers.print_answer(answer.to_dict(), None if args.json else _describe(answer, table.value))
-    if args.plot:
-        from qbandits.report import answers
+    """Read the tables, print the answer, and return the exit status."""
+    if args.check and args.tolerance is None:
+        raise ValueError(
+            "--check needs to know how much worse is too much; add --tolerance, as in "
+            "--tolerance 5%"
+        )
+    levels = analysis.levels_of(args.quantile)
+    options = _table_arguments.options_of(args, ranked=args.tolerance is not None)
+    pairing = _pairing(args, _table_arguments.load_each(args.files, options), options)
+    table = pairing.table
 
-        _answers.print_notes(answers.save(answers.plot_comparison(answer, table.value), args.plot))
-    return 0
+    is_single = len(levels) == len(pairing.pairs) == 1 and not pairing.benchmarks
+    if is_single and args.tolerance is None:
+        goal = analysis.goal_for(table, levels[0], args.delta, None)
+        answer = analysis.compare_of(table, pairing.pairs[0], goal, args.t_opt)
+        text = None if args.json else _describe(answer, table.label)
+        _answers.print_answer(answer.to_dict(), text, table.warnings)
+        _answers.save_plot(args.plot, lambda plots: plots.plot_comparison(answer, table.label))
+        return 0
+
+    gate = analysis.gate_of(pairing, levels, args.tolerance, args.delta, args.t_opt)
+    text = None if args.json else _gate.describe(gate, table.label)
+    _answers.print_answer(gate.to_dict(), text, table.warnings)
+    _answers.save_plot(args.plot, lambda plots: plots.plot_gate(gate, table.label))
+    return gate.status if args.check else 0
 
 
-def _describe(answer: Comparison, value: str | None) -> str:
+def _pairing(args: argparse.Namespace, tables: list[Table], options: Options) -> analysis.Pairing:
+    """Match two files of several benchmarks by name. Otherwise compare arms with a control."""
+    if len(tables) == 2 and any(len(table.arms) > 1 for table in tables):
+        if args.a is not None or args.b:
+            raise ValueError(
+                "two files of several benchmarks are matched by name, the first as the baseline; "
+                "leave out --a and --b"
+            )
+        return analysis.matched_by_name(tables[0], tables[1], options)
+    table, control = join_files(tables, options), args.a
+    if len(tables) > 1 and control is None and not args.b:
+        control = next(iter(table.arms))
+    return analysis.against_control(table, control, args.b, options)
+
+
+def _describe(answer: Comparison, label: str | None) -> str:
     a, b, level = printable(answer.a), printable(answer.b), level_name(answer.quantile)
     show = number_format((answer.difference, answer.lower, answer.upper))
     evidence = f"always-valid {p_value_text(answer.p_value)}"
-    if answer.higher is None:
-        verdict = f"No difference shown yet ({evidence}), which does not mean that there is none."
-    else:
-        side = "higher" if answer.higher == answer.b else "lower"
-        verdict = f"The {level} of {b} is {side} than that of {a} ({evidence})."
     lines = [
-        f"{level}{f' of {printable(value)}' if value else ''}, with "
-        f"{confidence(answer.delta)} confidence.",
+        f"{_answers.measure(answer.quantile, label)}, with {confidence(answer.delta)} confidence.",
+        *_answers.columns_line(answer.columns),
         "",
         _answers.arms_table(answer.arms, answer.quantile, {}),
         "",
-        f"{b} minus {a}: {show(answer.difference)}, between {show(answer.lower)} and "
-        f"{show(answer.upper)}.",
-        verdict,
+        f"{b} minus {a}: {with_unit(show(answer.difference), answer.unit)}, between "
+        f"{show(answer.lower)} and {show(answer.upper)}.",
     ]
+    if answer.higher is None:
+        lines += [
+            f"No difference shown yet ({evidence}), which does not mean that there is none.",
+            _answers.more_rows(answer, "To show that they are close, pass --tolerance."),
+        ]
+    else:
+        side = "higher" if answer.higher == answer.b else "lower"
+        lines.append(f"The {level} of {b} is {side} than that of {a} ({evidence}).")
     if answer.too_few:
         who = _answers.names(answer.too_few, answer.arms)
         lines.append(_answers.too_few_rows(who, answer.quantile, answer.rows_needed))

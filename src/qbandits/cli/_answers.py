@@ -1,26 +1,56 @@
 """Printing the answers of `best`, `interval` and `ab`."""
 
+import argparse
 import json
+import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from qbandits._text import counted, printable, table
-from qbandits.analysis import CONSEQUENCE, Estimate, level_name, number_format
+from qbandits.analysis import CONSEQUENCE, Best, Comparison, Estimate, level_name, number_format
+from qbandits.tables import Columns
 
 _MOST_NAMES = 8
 
 
-def print_answer(answer: Mapping[str, Any], text: str | None, indent: int | None = 2) -> None:
-    """Print the text, or without it the JSON. Notes and warnings go to standard error."""
+def add_tolerance(parser: argparse.ArgumentParser, meaning: str) -> None:
+    """Add the tolerance, which stays text until the table's unit is known."""
+    parser.add_argument(
+        "--tolerance", metavar="T", help=f"{meaning}, as 5%%, 2ms, or 2 in the values' own unit"
+    )
+    # Before Python 3.14, argparse takes -5% for a flag, and reports that the tolerance is missing.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def print_answer(
+    answer: Mapping[str, Any], text: str | None, cautions: Sequence[str], indent: int | None = 2
+) -> None:
+    """Print the text, or without it the JSON. Notes and warnings go to standard error.
+
+    ``cautions`` are those of the warnings that come from the table. The rest are on independence.
+    """
     print_notes(answer["notes"])
     if text is None:
         print(json.dumps(answer, indent=indent, allow_nan=False), flush=True)
     else:
         # Also on standard output, so that a saved answer keeps its caveat.
-        caveat = f"\nCaution: the rows do not look i.i.d., and {CONSEQUENCE}."
-        print(text + (caveat if answer["warnings"] else ""), flush=True)
+        if cautions:
+            text += "\nCaution: the table may not mean what it seems to; see the warnings."
+        if len(answer["warnings"]) > len(cautions):
+            text += f"\nCaution: the rows do not look i.i.d., and {CONSEQUENCE}."
+        print(text, flush=True)
     print_warnings(answer["warnings"])
+
+
+def save_plot(path: Path | None, draw: Callable[[ModuleType], Any]) -> None:
+    """Save the figure that ``draw`` makes with `qbandits.report.answers`, if one is asked for."""
+    if path is not None:
+        from qbandits.report import answers  # Matplotlib is slow to load
+
+        print_notes(answers.save(draw(answers), path))
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -30,11 +60,36 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 def print_warnings(warnings: Sequence[str]) -> None:
-    """Tell of rows that are not i.i.d."""
+    """Tell of reasons to doubt the answer."""
     for warning in warnings[:_MOST_NAMES]:
         print(f"qbandits: warning: {warning}", file=sys.stderr)
     if rest := warnings[_MOST_NAMES:]:
-        print(f"qbandits: warning: and {counted(len(rest), 'more arm')}", file=sys.stderr)
+        print(f"qbandits: warning: and {counted(len(rest), 'more warning')}", file=sys.stderr)
+
+
+def measure(level: float, label: str | None) -> str:
+    """Write "p95 of latency_ms"."""
+    return level_name(level) + (f" of {printable(label)}" if label else "")
+
+
+def direction(minimize: bool) -> str:
+    """Say which way is better."""
+    return f"{'lower' if minimize else 'higher'} is better"
+
+
+def columns_line(columns: Columns) -> list[str]:
+    """Return the line that accounts for the columns, or no line for data that has none."""
+    return columns.describe().splitlines()
+
+
+def more_rows(answer: Best | Comparison, otherwise: str) -> str:
+    """Say what it would take to decide, or else give the advice in ``otherwise``."""
+    if answer.rows_to_decide is None or answer.more_rows is None:
+        return f"These rows give no estimate of how many more it would take.\n{otherwise}"
+    return (
+        f"If the arms go on as they began, it would take about {answer.rows_to_decide:,} rows an "
+        f"arm: {counted(answer.more_rows, 'more row')} in all."
+    )
 
 
 def arms_table(arms: Mapping[str, Estimate], level: float, status: Mapping[str, str]) -> str:

@@ -19,12 +19,12 @@ from qbandits.analysis import (
     number_format,
     one_column,
     only_arm,
+    with_unit,
 )
 from qbandits.cli import _answers, _table_arguments
 from qbandits.confseq import Floats
 from qbandits.goal import parse_quantile
-from qbandits.tables._options import Options
-from qbandits.tables._stream import Stream
+from qbandits.tables import LiveColumn, Options, Table
 
 _GROWTH = 1.1  # a live line is printed once the rows have grown so much,
 _SECONDS = 1.0  # or with the first row after so long
@@ -32,14 +32,10 @@ _SECONDS = 1.0  # or with the first row after so long
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
-    parser.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="a table: text, gzip or .xlsx. Without it, or with -, follow standard input live",
-    )
+    _table_arguments.add_file(parser, optional=True)
     _table_arguments.add_question(parser)
     parser.add_argument("--only", metavar="ARM", help="the arm, if the table has several")
+    _table_arguments.add_direction(parser)
     _table_arguments.add_layout(parser)
 
 
@@ -47,26 +43,25 @@ def execute(args: argparse.Namespace) -> int:
     """Read the values and print the answer."""
     level, options = parse_quantile(args.quantile), _table_arguments.options_of(args)
     bounds = bounds_for(args.delta, args.t_opt)
-    live, stop = args.file in (None, "-"), None
+    live, stop = args.files in ([], ["-"]), None
     if live:
         follower = _Follower(args, level, options)
         stop = follower.follow()
-        values, answer = follower.values(), follower.answer()
-        if not answer.n:
+        table = follower.table()
+        (name,) = table.arms
+        if not table.arms[name].size:
             whose = "" if args.only is None else f" for the arm {args.only!r}"
             raise stop or ValueError(f"standard input had no numbers{whose}; send one on each line")
     else:
-        table = _table_arguments.load_table(args.file, one_column(options, args.only))
+        table = _table_arguments.load_table(args.files, one_column(options, args.only))
         name = only_arm(table, args.only, options)
-        values = table.arms[name]
-        answer = interval_of(name, values, level, args.delta, args.t_opt, table.notes)
+    answer = interval_of(table, name, level, args.delta, args.t_opt)
     text = None if args.json else _describe(answer)
-    _answers.print_answer(answer.to_dict(), text, indent=None if live else 2)
-    if args.plot:
-        from qbandits.report import answers
-
-        figure = answers.plot_interval(answer, history(values, level, bounds))
-        _answers.print_notes(answers.save(figure, args.plot))
+    _answers.print_answer(answer.to_dict(), text, table.warnings, indent=None if live else 2)
+    _answers.save_plot(
+        args.plot,
+        lambda plots: plots.plot_interval(answer, history(table.arms[name], level, bounds)),
+    )
     if stop is not None:
         raise stop
     return 0
@@ -80,7 +75,7 @@ class _Follower:
         if source.isatty():
             print("qbandits: reading one number per line; Ctrl-C ends", file=sys.stderr)
         self._args, self._level = args, level
-        self._stream = Stream(source, options, args.only)
+        self._stream = LiveColumn(source, options, args.only)
         self._parts: list[Floats] = [np.empty(0)]
         self._warned = False
 
@@ -93,7 +88,7 @@ class _Follower:
                 count += len(values)
                 if count > shown and (count >= shown * _GROWTH or time.monotonic() >= due):
                     started = time.monotonic()
-                    self._print_progress(self.answer())
+                    self._print_progress()
                     # However long the stream, at most a tenth of the time goes on these lines.
                     shown, due = count, started + max(_SECONDS, 10 * (time.monotonic() - started))
         except KeyboardInterrupt as interrupt:
@@ -102,17 +97,17 @@ class _Follower:
             return ValueError(f"standard input: {error}")
         return None
 
-    def values(self) -> Floats:
+    def table(self) -> Table:
+        """Return the values so far, as a table of one arm."""
         self._parts = [np.concatenate(self._parts)]
-        return self._parts[0]
+        stream = self._stream
+        arms = {stream.name or "values": self._parts[0]}
+        return Table(arms, notes=tuple(stream.notes), unit=stream.unit, columns=stream.columns)
 
-    def answer(self) -> Interval:
-        args, name = self._args, self._stream.name or "values"
-        return interval_of(
-            name, self.values(), self._level, args.delta, args.t_opt, self._stream.notes
-        )
-
-    def _print_progress(self, answer: Interval) -> None:
+    def _print_progress(self) -> None:
+        table = self.table()
+        (name,) = table.arms
+        answer = interval_of(table, name, self._level, self._args.delta, self._args.t_opt)
         if self._args.json:
             print(json.dumps(answer.to_dict(), allow_nan=False), flush=True)
         else:
@@ -124,15 +119,17 @@ class _Follower:
 
 def _figures(answer: Interval) -> str:
     show = number_format((answer.estimate, answer.lower, answer.upper))
-    return f"{show(answer.estimate)}, between {show(answer.lower)} and {show(answer.upper)}"
+    estimate = with_unit(show(answer.estimate), answer.unit)
+    return f"{estimate}, between {show(answer.lower)} and {show(answer.upper)}"
 
 
 def _describe(answer: Interval) -> str:
     name = printable(answer.name)
-    text = (
+    lines = [
+        *_answers.columns_line(answer.columns),
         f"{level_name(answer.quantile)} of {name}: {_figures(answer)} with "
-        f"{confidence(answer.delta)} confidence ({counted(answer.n, 'row')})."
-    )
+        f"{confidence(answer.delta)} confidence ({counted(answer.n, 'row')}).",
+    ]
     if answer.n < answer.rows_needed:
-        text += "\n" + _answers.too_few_rows(name, answer.quantile, answer.rows_needed)
-    return text
+        lines.append(_answers.too_few_rows(name, answer.quantile, answer.rows_needed))
+    return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Plots of the answers of `best`, `interval` and `compare`.
+"""Plots of the answers of `best`, `interval`, `compare` and `gate`.
 
 The figures belong to no window or backend: save one with its ``savefig``, or show it in a notebook.
 """
@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -19,15 +20,18 @@ from qbandits.analysis import (
     Best,
     Comparison,
     Estimate,
+    Gate,
     Interval,
     confidence,
     level_name,
     p_value_text,
+    tolerance_text,
 )
 
-__all__ = ["plot_best", "plot_comparison"]
+__all__ = ["plot_best", "plot_comparison", "plot_gate"]
 
 _WINNER, _RACING, _OUT = "#009e73", "#0072b2", "#8c8c8c"  # told apart by the colour-blind too
+_FAILED = "#d55e00"
 _MOST_ARMS = 40
 _LONGEST_NAME = 40
 
@@ -41,8 +45,12 @@ def plot_best(answer: Best, value: str | None = None) -> Figure:
         title = f"Undecided: {len(answer.in_race):,} of {len(answer.arms):,} arms still in the race"
     else:
         arms[answer.best], colours[answer.best] = answer.arms[answer.best], _WINNER
-        slack = "" if answer.outright else f", to within epsilon = {goal.epsilon:g}"
-        title = f"Winner: {_short(answer.best)}{slack}"
+        title = f"Winner: {_short(answer.best)}"
+        slacks = [f"epsilon = {goal.epsilon:g}"] if answer.within_epsilon else []
+        if goal.tolerance and answer.shortfall:
+            slacks.append(tolerance_text(goal.tolerance, answer.unit))
+        if slacks:
+            title += f", to within {' and '.join(slacks)}"
     if len(arms) < len(answer.arms):
         title += f" ({len(arms)} best estimates shown)"
     figure = _figure(title, answer.warnings, height=1.9 + 0.32 * len(arms))
@@ -75,9 +83,61 @@ def plot_comparison(answer: Comparison, value: str | None = None) -> Figure:
     return figure
 
 
+def plot_gate(answer: Gate, value: str | None = None) -> Figure:
+    """Draw each comparison's change, with its bounds or, given a tolerance, its shortfall.
+
+    Changes are in percent of the baseline, unless the tolerance is in the samples' units or a
+    baseline is 0 or infinite. ``value`` names what was measured.
+    """
+    shown = answer.comparisons
+    if len(shown) > _MOST_ARMS:  # keep those that need attention
+        shown = tuple(sorted(shown, key=lambda c: (c.verdict != "fail", c.verdict == "pass")))
+        shown = shown[:_MOST_ARMS]
+    baselines = np.abs([comparison.arms[comparison.a].estimate for comparison in shown])
+    in_units = isinstance(answer.tolerance, float)
+    in_percent = not in_units and bool(((baselines > 0) & (baselines < math.inf)).all())
+    changes = np.array([_change(comparison, in_percent) for comparison in shown])
+
+    title, limits = f"Changes from {_short(shown[0].a)}", []
+    if answer.verdict is not None and answer.tolerance is not None:
+        margin = tolerance_text(answer.tolerance, answer.unit)
+        title = f"{answer.verdict.capitalize()}, with a tolerance of {margin}"
+        if in_units or in_percent:
+            allowed = float(str(answer.tolerance).removesuffix("%"))
+            limits = [allowed if answer.minimize else -allowed]
+    if len(shown) < len(answer.comparisons):
+        title += f" ({len(shown)} of {len(answer.comparisons):,} comparisons shown)"
+    figure = _figure(title, answer.warnings, height=1.9 + 0.32 * len(shown))
+    axes = figure.subplots()
+    _set_limits(axes, [0, *limits, *changes.ravel()], allow_log=False)
+    axes.axvline(0, color="black", linewidth=0.8)
+    keys: list[Artist] = [
+        axes.axvline(limit, color="black", linestyle="--", linewidth=0.8, label="tolerance")
+        for limit in limits
+    ]
+    colours = {"pass": _WINNER, "fail": _FAILED, "undecided": _OUT, None: _RACING}
+    for row, (comparison, (change, lower, upper)) in enumerate(zip(shown, changes, strict=True)):
+        _draw_bar(axes, row, change, lower, upper, colours[comparison.verdict])
+    verdicts = {comparison.verdict for comparison in shown} - {None}
+    keys += [Patch(color=c, label=text) for text, c in colours.items() if text in verdicts]
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    _name_rows(axes, [f"{_short(c.benchmark or c.b)}  {level_name(c.quantile)}" for c in shown])
+    label = f"change in {_short(value)}" if value else "change"
+    label += ", in percent of the baseline" if in_percent else ""
+    if answer.verdict is None:
+        _label(axes, label, answer.delta)
+    else:
+        label += f"\nEach bar runs to how much worse it could be, at {confidence(answer.delta)}"
+        axes.set_xlabel(f"{label} confidence", parse_math=False)
+    return figure
+
+
 def plot_interval(answer: Interval, history: Sequence[Estimate]) -> Figure:
     """Draw how the bounds closed in as the rows came."""
     measure = _measure(answer.quantile, answer.name)
+    if answer.unit:
+        measure += f" ({_short(answer.unit)})"
     title = f"{measure}, with {confidence(answer.delta)} bounds"
     ends = {"lower": answer.lower, "upper": answer.upper}
     if unbounded := [side for side, end in ends.items() if math.isinf(end)]:
@@ -116,9 +176,21 @@ def save(figure: Figure, path: os.PathLike[str]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def _change(comparison: Comparison, in_percent: bool) -> tuple[float, float, float]:
+    """Return the estimate of a change, and the two ends of its bar."""
+    scale = 100 / abs(comparison.arms[comparison.a].estimate) if in_percent else 1
+    change = scale * comparison.difference
+    if comparison.shortfall is None or comparison.relative_shortfall is None:
+        return change, scale * comparison.lower, scale * comparison.upper
+    worst = 100 * comparison.relative_shortfall if in_percent else comparison.shortfall
+    return (change, change, worst) if comparison.minimize else (change, -worst, change)
+
+
 def _figure(title: str, doubts: Sequence[str], height: float) -> Figure:
     figure = Figure(figsize=(8, height), layout="constrained")
-    caution = "\nCaution: the rows do not look i.i.d., so the guarantee may fail" if doubts else ""
+    caution = (
+        "\nCaution: there are warnings on the data, so the guarantee may fail" if doubts else ""
+    )
     figure.suptitle(title + caution, parse_math=False, fontsize=11)
     return figure
 
