@@ -11,7 +11,17 @@ import gymnasium as _gymnasium
 
 if _typing.TYPE_CHECKING:
     from qbandits import confseq
-    from qbandits.agents import QLUCB, QPAC, Agent, DoubledMaxQ, Pull, Recommend, Select, make_agent
+    from qbandits.agents import (
+        QLUCB,
+        QPAC,
+        Agent,
+        DoubledMaxQ,
+        Pull,
+        Race,
+        Recommend,
+        Select,
+        make_agent,
+    )
     from qbandits.agents.top_two import TopTwo
     from qbandits.analysis import best, compare, interval
     from qbandits.bench import Problem, Suite, benchmark, load_results
@@ -35,6 +45,7 @@ __all__ = [
     "Problem",
     "Pull",
     "QuantileBanditEnv",
+    "Race",
     "Recommend",
     "Result",
     "Search",
@@ -69,6 +80,7 @@ _HOMES = {
         "DoubledMaxQ",
         "make_agent",
     ),
+    "agents.race": ("Race",),
     "agents.top_two": ("TopTwo",),
     "engine": ("Result", "run", "Policy", "check_agent", "AgentError"),
     "bench": ("benchmark", "load_results", "Suite", "Problem"),

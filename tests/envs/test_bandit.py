@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 
 import qbandits as qb
 
-NAMES = ["Uniform", "Cauchy", "NormalSpread", "Bernoulli", "FlightDelays"]
+NAMES = ["Uniform", "Cauchy", "NormalSpread", "Bernoulli", "FlightDelays", "RandomNormal"]
 IDS = [f"qbandits/{name}-v0" for name in NAMES]
 
 

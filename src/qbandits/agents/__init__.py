@@ -17,6 +17,7 @@ from qbandits.agents.base import Integers as Integers
 from qbandits.agents.doubled_max_q import DoubledMaxQ
 from qbandits.agents.qlucb import QLUCB
 from qbandits.agents.qpac import QPAC
+from qbandits.agents.race import Race
 
 if TYPE_CHECKING:
     from qbandits.agents.top_two import TopTwo
@@ -40,6 +41,7 @@ __all__ = [
     "DoubledMaxQ",
     "Played",
     "Pull",
+    "Race",
     "Recommend",
     "SampleStream",
     "Select",

@@ -17,6 +17,7 @@ _FOR_A_CONFIDENCE = {
     "qpac": ("qpac", "QPAC"),
     "doubled-max-q": ("doubled_max_q", "DoubledMaxQ"),
     "top-two": ("top_two", "TopTwo"),
+    "race": ("race", "Race"),
 }
 _FOR_A_BUDGET: dict[str, tuple[str, str]] = {}
 _EARLIER = {("top-two", 1): ("top_two._revision_1", "TopTwo")}
