@@ -1,3 +1,5 @@
+import errno
+import io
 import socket
 import subprocess
 import sys
@@ -58,7 +60,7 @@ def test_an_absent_scheduler(capsys, monkeypatch):
         assert "cluster extra" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("command", ["", "bench", "report", "best", "interval", "ab"])
+@pytest.mark.parametrize("command", ["", "bench", "report", "replay", "best", "interval", "ab"])
 def test_help_loads_nothing_heavy(command):
     words = [sys.executable, "-X", "importtime", "-m", "qbandits", *command.split(), "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
@@ -73,3 +75,24 @@ def test_an_agent_that_errs_too_often_is_named(folder, capsys):
     assert main(["bench", "suite.toml", *line_up, "--runs", "60", "--jobs=1", "--no-report"]) == 0
     charges = [line for line in capsys.readouterr().out.splitlines() if "more often" in line]
     assert [line.split()[0] for line in charges] == ["agents.py:Quick"]
+
+
+@pytest.mark.parametrize("number", [errno.EPIPE, errno.EINVAL], ids=["POSIX", "Windows"])
+def test_a_closed_pipe_loses_neither_runs_nor_the_report(folder, monkeypatch, number):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(number, "nobody reads this")
+
+    written = []
+    monkeypatch.setattr("qbandits.report.write_report", written.append)
+    monkeypatch.setattr(sys, "stdout", Closed())
+    monkeypatch.setattr(sys, "stderr", Closed())
+    assert main(["bench", "suite.toml", "--runs", "2", "--jobs", "1"]) == 141
+    assert len(written) == 1
+    assert (folder / "results/suite/runs.csv").read_text().count("\n") == 9
+
+
+def test_running_out_of_memory_is_said_plainly(monkeypatch, capsys):
+    monkeypatch.setattr("qbandits.bench.benchmark", lambda *args, **options: bytearray(2**62))
+    assert main(["bench", "suite.toml"]) == 2
+    assert "qbandits: error: out of memory" in capsys.readouterr().err

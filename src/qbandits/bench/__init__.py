@@ -1,6 +1,7 @@
 """Suites, parallel and cluster runs, the results folder, and summaries."""
 
 from qbandits.bench._benchmark import benchmark
+from qbandits.bench._export import format_summary
 from qbandits.bench._folder import load_results
 from qbandits.bench._keys import ProblemKey, RunKey
 from qbandits.bench._paired import Paired as Paired
@@ -32,6 +33,7 @@ __all__ = [
     "Summary",
     "SweepPoint",
     "benchmark",
+    "format_summary",
     "load_results",
     "load_suite",
     "replay",

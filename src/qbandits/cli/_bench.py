@@ -70,10 +70,10 @@ def execute(args: argparse.Namespace) -> int:
         print(f"\nResults: {out}", flush=True)
     except OSError:  # as in `qbandits bench ... | head`, where the report is still wanted
         if not args.no_report:
-            write_report(out)
+            write_report(results)
         raise
     if not args.no_report:
-        print(f"Report: {write_report(out)}")
+        print(f"Report: {write_report(results)}")
     return 0
 
 

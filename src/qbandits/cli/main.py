@@ -20,6 +20,8 @@ __all__ = ["main"]
 _COMMANDS = {
     "bench": "benchmark agents on a suite of problems",
     "report": "write the HTML report of a results folder",
+    "summary": "print a results folder's summary, or write it as CSV, Markdown or LaTeX",
+    "replay": "play one stored run again, and plot or animate it",
     "best": "find the arm with the best quantile in a file",
     "interval": "bound one column's quantile, from a file or live from standard input",
     "ab": "compare the quantiles of two arms in a file",
