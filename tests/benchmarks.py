@@ -94,3 +94,31 @@ def wait_for(condition, seconds=90):
 def lines(out):
     path = out / "runs.csv"
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+class Sampler(qb.Agent):
+    """Recommends the best mean of a few pulls. How many depends on the first sample's digits."""
+
+    def reset(self, n_arms, goal, rng):
+        self.n_arms, self.means, self.count = n_arms, [], 1
+
+    def act(self):
+        if len(self.means) < self.n_arms:
+            return qb.Pull(len(self.means), self.count)
+        return qb.Recommend(self.means.index(max(self.means)))
+
+    def observe(self, arm, samples):
+        self.means.append(samples.mean())
+        self.count = 20 + int(abs(self.means[0]) * 1e6) % 97
+
+
+def suite_of(env, agents=None, runs=8):
+    return qb.Suite([qb.Problem("P", env)], agents or [Sampler()], runs=runs)
+
+
+def assert_row_is_the_run(row, agent, env):
+    result = qb.run(agent, env, row.seed)
+    order = list(env.unwrapped.order)
+    assert (row.arm_name, row.correct) == (result.name, result.correct)
+    assert row.arm == (None if result.arm is None else order[result.arm])
+    assert tuple(row.pulls_per_arm[listed] for listed in order) == result.pulls_per_arm

@@ -113,7 +113,7 @@ CAUSES = {
 @pytest.mark.parametrize("where", ["here", "threads", "workers"])
 def test_faulty_agents_are_recorded_and_the_rest_go_on(suite, out, where):
     suite.write_text(SUITE.replace("[0.5, 0.7]", "0.5"))
-    ways = list(CAUSES)[: {"threads": 4, "here": 5, "workers": 6}[where]]
+    ways = list(CAUSES)[: {"threads": 5, "here": 5, "workers": 6}[where]]
     agents = {**faulty(suite, *ways), "sound": "doubled-max-q"}
     with ThreadPoolExecutor(1) as threads:
         options = {"here": {}, "threads": {"executor": threads}, "workers": {"jobs": 2}}[where]

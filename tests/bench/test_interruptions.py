@@ -8,9 +8,10 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+import dask as dask_library
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import qbandits as qb
 from benchmarks import SUITE, bench, lines, start, timeless, wait_for
@@ -132,3 +133,46 @@ def test_a_dask_cluster_gives_the_same_rows_even_if_a_worker_is_killed(
             process.communicate(timeout=90)
     assert process.returncode == 0
     assert timeless(qb.load_results(out)) == slow[1]
+
+
+def test_one_dask_worker_blames_only_the_agents_at_fault(suite):
+    suite.write_text(SUITE.replace("[0.5, 0.7]", "0.5"))
+    faulty = f"{suite.with_name('agents.py')}:Faulty:how="
+    agents = {"dies": faulty + "dies", "sound": "doubled-max-q", "sleeps": faulty + "sleeps"}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        dask_library.config.set({"distributed.scheduler.allowed-failures": 0}),  # to be quick
+        LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        dies, sound, sleeps = bench(suite, agents=agents, runs=1, timeout=0.5, executor=client)
+    assert "its worker died" in dies.cause
+    assert sound.status == "decided"
+    assert "took over 0.5 s" in sleeps.cause
+
+
+def test_a_forked_child_does_not_keep_the_lock(suite, out):
+    # With filelock's own care for forks switched off, as in its version 3.15.
+    script = f"""
+import os, signal, sys
+register = os.register_at_fork
+os.register_at_fork = lambda **hooks: None
+import filelock
+os.register_at_fork = register
+import qbandits as qb
+
+class Forking(qb.DoubledMaxQ):
+    def act(self):
+        if os.fork():
+            os.kill(os.getpid(), signal.SIGKILL)
+        print("forked", flush=True)
+        sys.stdin.read()
+        os._exit(0)
+
+qb.benchmark({str(suite)!r}, {str(out)!r}, agents=[Forking()], runs=1, jobs=1, progress=False)
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        assert process.stdout.readline() == b"forked\n"
+        assert process.wait() == -signal.SIGKILL
+        assert len(bench(suite, out, runs=1)) == 4

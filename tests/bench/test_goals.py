@@ -1,0 +1,106 @@
+"""Tolerances, several arms, budgets and random problems, in suites and in stored folders."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import qbandits as qb
+from benchmarks import bench, suite_of, timeless
+from qbandits.agents import default_agent
+from qbandits.envs.lower_bound import lower_bound
+
+# Written by the release that brought format 2, from the suite beside it. Never regenerate it.
+FORMAT_2 = Path(__file__).with_name("format_2")
+
+
+def test_format_2_opens_whole():
+    results = qb.load_results(FORMAT_2)
+    plain = pd.read_csv(FORMAT_2 / "runs.csv", dtype={"arms": str, "correct_arms": str})
+    for column in "problem", "agent", "run", "seed", "status", "pulls", "arm", "seconds":
+        pd.testing.assert_series_equal(results.to_pandas()[column], plain[column])
+    assert [" ".join(map(str, results.answer(row))) for row in results] == list(plain.arms)
+
+    within, top, _, budget, drawn = results.problems
+    assert (within.goal.tolerance, top.goal.top, budget.goal.budget) == ("5%", 2, 200)
+    assert (budget.family, budget.settings) == ("Budget", {"budget": 200})
+    assert (drawn.is_random, drawn.is_scored, drawn.correct) == (True, True, None)
+    for row, line in zip(results, plain.itertuples(), strict=True):
+        if row.problem == drawn.name:
+            met = results.problem_of(row)
+            assert [str(k) for k in range(3) if met.correct[k]] == line.correct_arms.split()
+            assert met.lower_bound == pytest.approx(line.lower_bound)
+
+
+@pytest.mark.filterwarnings("ignore:these results were begun with")  # whatever is installed now
+def test_format_2_can_be_continued(tmp_path):
+    stored = Path(shutil.copytree(FORMAT_2, tmp_path / "stored"))
+    continued, fresh = (
+        bench(stored / "suite.toml", stored, runs=3),
+        bench(stored / "suite.toml", runs=3),
+    )
+    assert timeless(continued) == timeless(fresh)
+    assert list(map(qb.load_results(stored).answer, continued)) == list(map(fresh.answer, fresh))
+
+
+def test_an_answer_of_several_arms_is_stored_as_listed(out):
+    env = qb.QuantileBanditEnv([[4], [1], [3], [2]], qb.Goal(0.5, top=2), shuffle=True)
+    bench(qb.Suite([qb.Problem("P", env)], runs=6), out)
+    results = qb.load_results(out)
+    assert {(row.status, row.arm, row.correct) for row in results} == {("decided", None, True)}
+    assert set(results.columns()["arms"]) == {(0, 2)}
+
+    text = (out / "runs.csv").read_text()
+    for answer, message in ("0 0", "2 different ones"), ("0 1", "its answer is wrong"):
+        (out / "runs.csv").write_text(text.replace(",0 2,", f",{answer},", 1))
+        with pytest.raises(ValueError, match=message):
+            qb.load_results(out)
+
+
+def test_each_run_of_a_random_problem_has_its_own_truth(out):
+    env = qb.QuantileBanditEnv(
+        lambda rng: [stats.norm(mean) for mean in rng.random(3)], qb.Goal(0.5), shuffle=True
+    )
+    bench(suite_of(env, runs=12), out)
+    results = qb.load_results(out)
+    assert {row.correct for row in results} == {True, False}
+    for row in results:
+        env.reset(seed=row.seed)
+        met = results.problem_of(row)
+        assert (met.correct, row.correct) == (env.truth.correct, env.truth.correct[row.arm])
+        assert met.lower_bound == lower_bound(env.truth).pulls
+
+
+def test_an_agent_that_cannot_serve_a_goal_is_refused_before_the_first_run(out):
+    env = qb.QuantileBanditEnv([[1], [2], [3]], qb.Goal(top=2))
+    with pytest.raises(ValueError, match="agent 'theirs' cannot play the problem 'P'"):
+        bench(suite_of(env, {"fine": "qlucb", "theirs": "qpac"}), out)
+    assert not out.exists()
+
+
+def test_the_default_agent_follows_the_goals():
+    def agents(*goals):
+        envs = [qb.QuantileBanditEnv([[1], [2], [3]], goal) for goal in goals]
+        return qb.Suite([qb.Problem(str(i), env) for i, env in enumerate(envs)]).agents
+
+    plain, top, budget = qb.Goal(), qb.Goal(top=2), qb.Goal(budget=30)
+    assert [agents(goal) for goal in (plain, top, budget)] == [
+        (default_agent(goal),) for goal in (plain, top, budget)
+    ]
+    assert (agents(plain, budget), agents(plain, top, budget)) == (("top-two",), ("qlucb",))
+
+
+def test_a_bound_is_found_beside_its_suite(tmp_path, out):
+    bound = tmp_path / "mine.py"
+    bound.write_text("from qbandits.confseq import Stitched\nclass Mine(Stitched): pass\n")
+    (tmp_path / "suite.toml").write_text(
+        'runs = 1\nagents = ["qlucb:bound=[mine.py:Mine,stitched]"]\n'
+        '[[problem]]\nenv = "Uniform-v0"\ngap = 20'
+    )
+    mine, built_in = bench(tmp_path / "suite.toml", out)
+    assert (mine.agent, mine.pulls) == ("qlucb:bound=mine.py:Mine", built_in.pulls)
+    bound.write_text(bound.read_text() + "# edited\n")
+    with pytest.raises(ValueError, match="bound source"):
+        bench(tmp_path / "suite.toml", out)
