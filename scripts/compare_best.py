@@ -4,13 +4,10 @@
 
 That release judged each arm on its own beta-binomial bounds, by QLUCB's stopping rule. Here both
 rules see the same rows, with no slack, and are asked whenever the rows have grown by 4%.
-
-Exits with status 1 if `best` needs over 0.7 of the rows, or its bounds are over 10% wider.
 """
 
 import argparse
 import itertools
-import sys
 import warnings
 
 import numpy as np
@@ -21,6 +18,7 @@ from qbandits.analysis import T_OPT, Bounds, contest_of
 from qbandits.tables import DataWarning
 
 DELTA = 0.05
+LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
 LOOKS = np.unique(np.geomspace(5, 40_000, 230).round().astype(int)).tolist()
 
 # The level, and the location and scale of each normal arm. The first arm is the best.
@@ -105,6 +103,17 @@ def measure_widths(level, runs, rng):
     return widths[:, 0] / widths[:, 1]
 
 
+def widest_in_ranks():
+    """Return the largest ratio of the samples that best's bounds span, at 1,000 rows an arm."""
+    ranks, ratios = np.arange(1000.0), []
+    for n_arms, level in itertools.product(range(2, 7), LEVELS):
+        arms = dict.fromkeys(map(str, range(n_arms)), ranks)
+        new = contest_of(arms, qb.Goal(level, delta=DELTA), T_OPT)[0]["0"]
+        old = released_bounds(n_arms).estimates(arms, level)["0"]
+        ratios.append((new.upper - new.lower) / (old.upper - old.lower))
+    return max(ratios)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=100)
@@ -132,11 +141,11 @@ def main():
         print(f"No overlap, at the median: {name} takes {rows_without_overlap(decides)} rows each")
 
     print("\n| level | best's bounds | ab's bounds | ab's difference |\n|---|--:|--:|--:|")
-    widths = {level: measure_widths(level, runs, rng) for level in (0.5, 0.9, 0.95, 0.99)}
+    widths = {level: measure_widths(level, runs, rng) for level in LEVELS}
     for level, row in widths.items():
         print(f"| {level} | {' | '.join(f'{ratio:.2f}' for ratio in row)} |")
-    return int(max(ratios) > 0.7 or np.max(list(widths.values())) > 1.1)
+    print(f"\nIn ranks, with two to six arms, best's are at most {widest_in_ranks():.2f} as wide.")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 import qbandits as qb
-from qbandits.analysis import gate
+from qbandits.analysis import BOUNDS_SHARE, gate
 from qbandits.confseq import SmallSampleMixture
 from qbandits.tables import DataWarning
 
@@ -156,11 +156,11 @@ def errors_of_best(runs, delta):
     }
     best = max(truth.values())
 
-    alpha = delta / (4 if problem.epsilon else 2) / (n_arms - 1)
+    alpha = (1 - BOUNDS_SHARE) * delta / (2 if problem.epsilon else 1) / (n_arms - 1)
     wrong, false = np.zeros((2, len(runs.spot)), bool)
     for look in range(1, runs.length + 1):
         verdict_in_doubt = runs.pair_may_fail(look, problem.epsilon, alpha) | (runs.spot == look)
-        rest_in_doubt = runs.bound_may_fail(look, delta / 2 / n_arms)
+        rest_in_doubt = runs.bound_may_fail(look, BOUNDS_SHARE * delta / n_arms)
         if problem.epsilon:
             verdict_in_doubt |= runs.pair_may_fail(look, 0, alpha)
         for run in np.flatnonzero((verdict_in_doubt & ~wrong) | (rest_in_doubt & ~false)):

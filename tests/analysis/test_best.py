@@ -31,10 +31,10 @@ def test_estimates_are_numpys(level, minimize):
 
 
 @pytest.mark.parametrize(("level", "n"), [(0.5, 20), (0.5, 500), (0.95, 150), (0.95, 3000)])
-def test_bounds_are_the_mixtures_at_half_of_delta_over_the_arms(level, n):
-    alpha = 0.05 / 2 / 3
+def test_bounds_are_the_mixtures_at_their_share_of_delta_over_the_arms(level, n):
+    alpha = 0.3 * 0.05 / 3
     tuning = 2 * math.log(1 / alpha)
-    priors = {1000 / (tuning + math.log1p(tuning)) - 1: 0.6, 6: 0.1, 0.05: 0.25}
+    priors = {1000 / (tuning + math.log1p(tuning)) - 1: 0.7, 15: 0.1, 0.05: 0.15}
     below = np.arange(n + 1)  # each possible count of samples below the quantile
     terms = [
         math.log(weight)
@@ -55,7 +55,7 @@ def test_bounds_are_the_mixtures_at_half_of_delta_over_the_arms(level, n):
 @pytest.mark.parametrize("n_arms", [2, 4])
 @pytest.mark.parametrize(
     ("goal", "share"),
-    [(Goal(0.9, 0), 1 / 2), (Goal(0.9, 0.01), 1 / 4), (Goal(0.9, 0.01, slack="upper"), 1 / 4)],
+    [(Goal(0.9, 0), 0.7), (Goal(0.9, 0.01), 0.35), (Goal(0.9, 0.01, slack="upper"), 0.35)],
 )
 def test_a_winner_needs_pooled_evidence_against_every_rival(goal, share, n_arms):
     ranks = np.random.default_rng(0).permutation(2000) + 1.0
@@ -68,8 +68,8 @@ def test_a_winner_needs_pooled_evidence_against_every_rival(goal, share, n_arms)
 
 def test_an_outright_win_needs_twice_the_evidence():
     ranks = np.random.default_rng(0).permutation(2000) + 1.0
-    test = PooledTest(0.5, 0.5, 0.025)
-    lead = test.corners(np.sort(ranks), np.sort(ranks), alpha=0.0125).shortfall()
+    test = PooledTest(0.5, 0.5, 0.035)
+    lead = test.corners(np.sort(ranks), np.sort(ranks), alpha=0.0175).shortfall()
     narrow, clear = (best({"a": ranks, "b": ranks + lead + x}, 0.5, epsilon=0) for x in (0, 0.5))
     assert (narrow.best, narrow.outright, narrow.shortfall) == ("b", False, 0)
     assert (clear.best, clear.outright, clear.in_race) == ("b", True, ("b",))
@@ -78,7 +78,7 @@ def test_an_outright_win_needs_twice_the_evidence():
 @pytest.mark.parametrize("epsilon", [None, 0])
 def test_ten_rows_decide_arms_that_do_not_overlap(epsilon):
     answer = best(normal_arms(0, 10, slow=100, fast=10), 0.5, minimize=True, epsilon=epsilon)
-    assert (answer.best, answer.outright, answer.shortfall) == ("fast", True, 0)
+    assert (answer.best, answer.within_epsilon, answer.shortfall) == ("fast", False, 0)
 
 
 @pytest.mark.parametrize("minimize", [False, True])

@@ -31,3 +31,4 @@ def test_pooling_saves_rows_and_barely_widens_the_bounds():
     released, pooled, _ = compare_best.measure_rows(0.5, [(1.5, 1), (0, 1)], 20, rng)
     assert pooled <= 0.7 * released
     assert compare_best.measure_widths(0.5, 20, rng).max() <= 1.1
+    assert compare_best.widest_in_ranks() <= 1.1

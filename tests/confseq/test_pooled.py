@@ -8,9 +8,12 @@ from qbandits.confseq import (
     Corners,
     PooledTest,
     SmallSampleMixture,
+    ab_p_value,
+    difference_interval,
     log_mixture_one_sided,
     shortfall,
 )
+from qbandits.confseq._mixture import prior_size
 
 INF = math.inf
 
@@ -23,7 +26,7 @@ def mixture(successes, n, p, alpha=0.05):
 @pytest.mark.parametrize(("successes", "n"), [(0, 10), (10, 10), (31, 40), (0, 900), (880, 900)])
 def test_the_mixture_is_that_of_40_digit_arithmetic(successes, n, p):
     spread = 2 * math.log(1 / 0.1)
-    priors = [(0.6, 1000 / (spread + math.log1p(spread)) - 1), (0.1, 6), (0.25, 0.05)]
+    priors = [(0.7, 1000 / (spread + math.log1p(spread)) - 1), (0.1, 15), (0.15, 0.05)]
     with mpmath.workdps(40):
         q, total = 1 - mpmath.mpf(p), 0
         for weight, size in priors:
@@ -52,6 +55,18 @@ def test_the_corners_are_the_pairs_that_the_evidence_allows():
         inside = (grid[:, None, None] >= corners.candidate) & (grid[:, None] <= corners.rival)
         assert (inside.any(axis=2) == (above[:, None] + below < math.log(20))).all()
         assert test.log_evidence(ours, theirs) == pytest.approx((above + below).min())
+
+
+def test_the_two_sided_test_with_the_papers_prior_is_the_papers_test():
+    rng = np.random.default_rng(0)
+    size = prior_size(100, 0.05, two_sided=True)
+    for p in 0.1, 0.5, 0.8:
+        test = PooledTest(p, p, 0.05, priors=((1, size),), two_sided=True)
+        a, b = np.sort(rng.poisson(50, 150) * 1.0), np.sort(rng.poisson(56, 190) * 1.0)
+        ends = test.corners(b, a).least_lead(), -test.corners(a, b).least_lead()
+        assert ends == difference_interval(a, b, p, t_opt=100)
+        p_value = ab_p_value(a, b, p, t_opt=100)
+        assert math.exp(-test.log_evidence(b, a)) == pytest.approx(p_value, rel=0.01)
 
 
 def test_other_priors_replace_the_usual_ones():

@@ -6,6 +6,7 @@ from qbandits.analysis._best import contest_of as contest_of
 from qbandits.analysis._compare import Comparison, compare
 from qbandits.analysis._compare import compare_of as compare_of
 from qbandits.analysis._compare import goal_for as goal_for
+from qbandits.analysis._contest import BOUNDS_SHARE as BOUNDS_SHARE
 from qbandits.analysis._figures import confidence as confidence
 from qbandits.analysis._figures import level_name as level_name
 from qbandits.analysis._figures import number_format as number_format

@@ -1,7 +1,7 @@
 """Which arm has the best quantile?
 
-Half of delta goes to the bounds that are shown, two-sided at ``delta / 2K`` for each of K arms. The
-other half goes to the verdict, whose rule is in `_contest`. So all that an answer says is true at
+A share of delta goes to the bounds that are shown, which are two-sided and split it among the arms.
+The rest goes to the verdict, whose rule is in `_contest`. So all that an answer says is true at
 once, at every look, with probability at least ``1 - delta``.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qbandits.analysis._contest import Contest
+from qbandits.analysis._contest import BOUNDS_SHARE, Contest
 from qbandits.analysis._forecast import Forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce
 from qbandits.analysis._quantiles import Bounds, Estimate, finite
@@ -236,4 +236,4 @@ def contest_of(
 
 
 def _shown_bounds(goal: Goal, n_arms: int, t_opt: float) -> Bounds:
-    return Bounds(SmallSampleMixture(t_opt), goal.delta / 2 / n_arms, two_sided=True)
+    return Bounds(SmallSampleMixture(t_opt), BOUNDS_SHARE * goal.delta / n_arms, two_sided=True)

@@ -208,8 +208,7 @@ def compare_sorted(ordered: Mapping[str, Floats], goal: Goal, t_opt: float) -> C
     bounds = Bounds(SmallSampleMixture(t_opt), goal.delta / 2, two_sided=True)
     arms = bounds.estimates(ordered, level)
 
-    # The two-sided test is the one-sided test both ways, each at half of delta.
-    test = PooledTest(level, level, goal.delta / 2, t_opt)
+    test = PooledTest(level, level, goal.delta, t_opt, two_sided=True)
     evidence = max(test.log_evidence(second, first), test.log_evidence(first, second))
 
     def difference(rows: int = 0) -> tuple[float, float]:
@@ -225,7 +224,7 @@ def compare_sorted(ordered: Mapping[str, Floats], goal: Goal, t_opt: float) -> C
         a=a,
         b=b,
         higher=b if lower > 0 else a if upper < 0 else None,
-        p_value=min(2 * math.exp(-max(evidence, 0)), 1.0),
+        p_value=math.exp(-max(evidence, 0)),
         difference=arms[b].estimate - arms[a].estimate,
         lower=lower,
         upper=upper,

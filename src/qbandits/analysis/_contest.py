@@ -1,15 +1,15 @@
 """The rule by which `best` names a winner. Larger is better throughout.
 
-Half of delta goes to the bounds that are shown, and this rule has the other half. Let j be the arm
-with the best quantile. For each of the K - 1 other arms, the `PooledTest` of that arm against j
-fails with probability at most alpha. If none fails, then:
+The bounds that are shown have a share of delta, and this rule has the rest. Let j be the arm with
+the best quantile. For each of the K - 1 other arms, the `PooledTest` of that arm against j fails
+with probability at most alpha. If none fails, then:
 
 - an arm that is shown to be good enough against every rival is good enough against j;
 - an arm's largest shortfall against any rival covers its shortfall against j;
 - no arm is shown to beat j, so j stays in the race.
 
 With a slack epsilon, K - 1 more tests compare the levels ``hi`` and ``lo``, and the two families
-share the half equally. "The guarantee" in docs/your-data.md has the whole proof, with tied arms.
+share the rest equally. docs/verdicts.md has the whole proof, with tied arms.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,8 @@ import numpy as np
 from qbandits.analysis._forecast import Forecast, forecast
 from qbandits.confseq import Floats, PooledTest
 from qbandits.goal import Goal
+
+BOUNDS_SHARE = 0.3  # of delta. A smaller share would save rows, and widen the bounds.
 
 
 class Contest:
@@ -44,7 +46,8 @@ class Contest:
     ) -> None:
         self._samples, self._estimates, self._goal = samples, estimates, goal
         self._lower, self._upper = lower, upper
-        alpha = goal.delta / (4 if goal.epsilon else 2) / (len(samples) - 1)
+        n_tests = (len(samples) - 1) * (2 if goal.epsilon else 1)
+        alpha = (1 - BOUNDS_SHARE) * goal.delta / n_tests
         self._exact = PooledTest(goal.quantile, goal.quantile, alpha, t_opt)
         self._with_slack = PooledTest(goal.hi, goal.lo, alpha, t_opt)
         self.in_race = self._not_ruled_out()

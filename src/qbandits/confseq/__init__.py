@@ -50,6 +50,7 @@ from qbandits.confseq._sequence import EmptyIntersectionWarning, QuantileSequenc
 from qbandits.confseq._small_samples import SmallSampleMixture as SmallSampleMixture
 from qbandits.confseq._values import Floats as Floats
 from qbandits.confseq._values import Ints as Ints
+from qbandits.confseq._values import plain_column as plain_column
 
 # A name that is imported "as" itself is shared with other packages, and is not public.
 __all__ = [

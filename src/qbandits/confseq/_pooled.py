@@ -11,7 +11,7 @@ and an upper bound on v, for one way of splitting the evidence between the arms.
 corner holds at the truth. So one event, of probability ``1 - alpha``, backs every claim that is
 read from the corners, whatever the tolerance.
 
-This is Howard and Ramdas's one-sided A/B test, solved for the quantiles and not for a p-value.
+This is Howard and Ramdas's A/B test, solved for the quantiles and not for a p-value.
 """
 
 import functools
@@ -82,6 +82,8 @@ class PooledTest:
         alpha: The probability that the corners ever exclude the truth.
         t_opt: The number of samples an arm at which the test is strongest.
         priors: As for `SmallSampleMixture`.
+        two_sided: Whether alpha also covers the corners with the two arms swapped. The two levels
+            must then be equal.
     """
 
     candidate_level: float
@@ -89,6 +91,7 @@ class PooledTest:
     alpha: float
     t_opt: float = 1000
     priors: Priors | None = None
+    two_sided: bool = False
 
     def corners(
         self, candidate: Floats, rival: Floats, *, alpha: float | None = None, rows: int = 0
@@ -119,7 +122,8 @@ class PooledTest:
         return float((above + below[np.searchsorted(most_below, counts)]).min())
 
     def _steps(self, n: int, p: float) -> tuple[Ints, Floats]:
-        return _evidence_steps(SmallSampleMixture(self.t_opt, self.priors), n, p, self.alpha)
+        mixture = SmallSampleMixture(self.t_opt, self.priors)
+        return _evidence_steps(mixture, n, p, self.alpha, self.two_sided)
 
 
 def shortfall(
@@ -147,7 +151,7 @@ def shortfall(
         t_opt: The number of samples an arm at which the result is tightest.
 
     >>> shortfall(range(1000), [range(10, 1010), range(-500, 500)], 0.5, alpha=0.05)
-    89.0
+    86.0
     """
     level = check_level("quantile", quantile)
     sign, level = (-1, 1 - level) if minimize else (1, level)
@@ -188,7 +192,7 @@ def _corner_ranks(
 
 @functools.lru_cache(maxsize=1024)
 def _evidence_steps(
-    mixture: SmallSampleMixture, n: int, p: float, alpha: float
+    mixture: SmallSampleMixture, n: int, p: float, alpha: float, two_sided: bool
 ) -> tuple[Ints, Floats]:
     """Return the log evidence of n trials against "the success probability is at most p".
 
@@ -200,6 +204,8 @@ def _evidence_steps(
     distances = np.concatenate((np.arange(_EXACT_COUNTS), far)).astype(np.int64)
     mean = round(n * p)
     lowest = np.unique(np.concatenate(([0], mean - distances, mean + distances)).clip(0, n))
-    evidence = mixture._log_evidence(lowest, n, p, alpha, two_sided=False)
-    # The mixture rises with the count, and the running maximum keeps that true despite rounding.
+    evidence = mixture._log_evidence(lowest, n, p, alpha, two_sided)
+    if two_sided:  # too few successes count for the other direction, so hold these at the minimum
+        evidence[: evidence.argmin()] = evidence.min()
+    # The evidence rises with the count, and the running maximum keeps that true despite rounding.
     return np.append(lowest[1:] - 1, n), np.maximum.accumulate(evidence)

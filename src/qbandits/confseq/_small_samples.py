@@ -2,7 +2,7 @@
 
 A prior tuned for 1,000 samples expects a share of successes within a few points of p, so it learns
 next to nothing from ten successes in a row. An average of martingales is a martingale, so wider
-priors can be averaged in. They cost at most ``log(1 / 0.6) = 0.51`` in log evidence at any size.
+priors can be averaged in. They cost at most ``log(1 / 0.7) = 0.36`` in log evidence at any size.
 """
 
 import math
@@ -19,10 +19,10 @@ from qbandits.confseq._values import Floats
 # Pairs of a prior's weight and its size, which is the number of samples that it is worth.
 Priors: TypeAlias = tuple[tuple[float, float], ...]
 
-_TUNED_WEIGHT = 0.6
+_TUNED_WEIGHT = 0.7
 _OTHER_PRIORS: Priors = (
-    (0.10, 6.0),  # a broad one, for large effects
-    (0.25, 0.05),  # one with nearly all its mass at the extremes, for arms that do not overlap
+    (0.10, 15.0),  # a broad one, for large effects
+    (0.15, 0.05),  # one with nearly all its mass at the extremes, for arms that do not overlap
     (0.05, math.inf),  # p itself, which limits how much of a rival's evidence an arm can cancel
 )
 
@@ -37,7 +37,7 @@ class SmallSampleMixture(BetaBinomial):
 
     >>> bounds = BetaBinomial(), SmallSampleMixture()
     >>> [round(bound.radius(15, 0.5, alpha=0.01), 2) for bound in bounds]
-    [inf, 0.46]
+    [inf, 0.47]
     """
 
     priors: Priors | None = None
