@@ -65,3 +65,12 @@ def test_copies_share_a_live_arm_and_pickling_warns():
     assert seen == np.random.default_rng(0).random(15).tolist()
     with pytest.warns(UserWarning, match="live arm 'timed' is being pickled.*Simulator"):
         pickle.dumps(qb.QuantileBanditEnv({"timed": rng.random, "other": [0]}))
+
+
+def test_a_live_arm_that_gymnasium_copies_is_warned_of(monkeypatch):
+    rng = np.random.default_rng(0)
+    arms = {"shared": lambda: rng.random(), "copied": partial(np.random.Generator.random, rng)}
+    spec = gym.envs.registration.EnvSpec("Mine-v0", qb.QuantileBanditEnv, kwargs={"arms": arms})
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    with pytest.warns(UserWarning, match="has copied the live arm 'copied'"):
+        gym.make("Mine-v0", disable_env_checker=True).reset()

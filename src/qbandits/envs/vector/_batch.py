@@ -1,0 +1,201 @@
+"""The rules of `Episode` and `QuantileBanditEnv.step`, for many episodes at once.
+
+Those two are the definition, and a property test holds this file to them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits._jit import jit
+from qbandits.envs._distributions import Floats
+from qbandits.envs.bandit import QuantileBanditEnv
+from qbandits.envs.vector._dealer import Dealer, Table
+from qbandits.envs.vector._features import NO_PULL, Flags, VectorFeatures
+from qbandits.envs.vector._forest import Indices
+
+Integers = NDArray[np.int64]
+
+NO_LIMIT = -1
+
+
+class Rules(NamedTuple):
+    """An environment's settings as plain numbers. ``sign`` is -1 when minimising."""
+
+    top: int
+    budget: int
+    max_pulls: int
+    max_steps: int
+    sign: float
+    sample_is_reward: bool
+    pull_cost: float
+    payoff: float
+
+
+class Episodes(NamedTuple):
+    """The state of play, with a row for each episode."""
+
+    running: Flags
+    steps: Integers
+    pulls: Integers
+    accepted: Flags
+
+
+class Outcome(NamedTuple):
+    """What a step gave each episode. ``arms`` and ``samples`` are as an agent sees them."""
+
+    arms: Indices
+    samples: Floats
+    rewards: Floats
+    terminated: Flags
+    truncated: Flags
+    success: Flags
+
+
+class Batch:
+    """Episodes that are played side by side, with their problems and their features."""
+
+    def __init__(
+        self,
+        bandit: QuantileBanditEnv,
+        n_envs: int,
+        max_steps: int | None,
+        typical_pulls: float,
+        episodes_per_problem: int,
+    ) -> None:
+        goal = bandit.goal
+        self._rules = Rules(
+            top=goal.top,
+            budget=goal.budget or NO_LIMIT,
+            max_pulls=min(bandit.max_pulls, 2**62) if goal.budget is None else NO_LIMIT,
+            max_steps=max_steps or NO_LIMIT,
+            sign=-1.0 if goal.minimize else 1.0,
+            sample_is_reward=bandit._sample_is_reward,
+            pull_cost=bandit.pull_cost,
+            payoff=bandit.payoff,
+        )
+        self.episodes = Episodes(
+            running=np.zeros(n_envs, bool),
+            steps=np.zeros(n_envs, np.int64),
+            pulls=np.zeros(n_envs, np.int64),
+            accepted=np.zeros((n_envs, bandit.n_arms), bool),
+        )
+        self.features = VectorFeatures(n_envs, bandit.n_arms, goal, typical_pulls)
+        self._dealer = Dealer(bandit, n_envs, episodes_per_problem)
+
+    def begin(self, chosen: Flags, seeds: dict[int, int]) -> None:
+        """Begin an episode in each chosen sub-environment, from its seed if it has one."""
+        unseeded = chosen.copy()
+        for env, seed in seeds.items():
+            self._dealer.seed(env, seed)
+            unseeded[env] = False
+        self._dealer.advance(unseeded)
+        _begin(self.episodes, chosen)
+        self.features.reset(chosen)
+
+    def step(self, actions: Integers) -> Outcome:
+        """Take each running episode's action. A bad action leaves every episode as it was."""
+        n_envs, n_arms = self.episodes.accepted.shape
+        try:
+            lacking = _lacking_samples(self.episodes, self._dealer.table, actions)
+        except IndexError:
+            env = (self.episodes.running & ((actions < 0) | (actions >= 2 * n_arms))).argmax()
+            raise ValueError(
+                f"action {actions[env]} of sub-environment {env} is out of range: 0 to "
+                f"{n_arms - 1} pull an arm, and {n_arms} to {2 * n_arms - 1} recommend one"
+            ) from None
+        for env in lacking.tolist():
+            self._dealer.refill(env, actions.item(env))
+        outcome = Outcome(
+            arms=np.zeros(n_envs, np.int32),
+            samples=np.zeros(n_envs),
+            rewards=np.zeros(n_envs),
+            terminated=np.zeros(n_envs, bool),
+            truncated=np.zeros(n_envs, bool),
+            success=np.zeros(n_envs, bool),
+        )
+        _play(self._rules, self.episodes, self._dealer.table, actions, outcome)
+        self.features.update(outcome.arms, outcome.samples)
+        return outcome
+
+    def final_info(self, ended: Flags, success: Flags) -> dict[str, Any]:
+        """Return `Episode.info` as Gymnasium batches it: ``_key`` marks those that have ``key``."""
+        info = {"pulls": self.episodes.pulls * ended, "_pulls": ended.copy()}
+        scored = ended & self._dealer.scored
+        if np.count_nonzero(scored):
+            info |= {"is_success": success, "_is_success": scored}
+        return info
+
+    def action_masks(self) -> Flags:
+        """Return `Episode.action_mask` for each episode."""
+        n_envs, n_arms = self.episodes.accepted.shape
+        masks = np.empty((n_envs, 2 * n_arms), bool)
+        masks[:, :n_arms] = (self.episodes.pulls != self._rules.budget)[:, None]
+        masks[:, n_arms:] = ~self.episodes.accepted
+        return masks
+
+
+@jit
+def _lacking_samples(episodes: Episodes, table: Table, actions: Integers) -> Integers:
+    """Return the episodes whose action pulls an arm that has no samples ready."""
+    n_arms, block = episodes.accepted.shape[1], table.samples.shape[2]
+    lacking, count = np.empty(len(actions), np.int64), 0
+    for env in range(len(actions)):
+        if not episodes.running[env]:
+            continue
+        if not 0 <= actions[env] < 2 * n_arms:
+            raise IndexError  # the caller words the error
+        if actions[env] < n_arms:
+            source = table.deals[env, table.turn[env], actions[env]].source
+            if table.used[env, source] == block:
+                lacking[count] = env
+                count += 1
+    return lacking[:count]
+
+
+@jit
+def _play(rules: Rules, episodes: Episodes, table: Table, actions: Integers, out: Outcome) -> None:
+    """Take each running episode's action, and fill in ``out``, which comes as zeros."""
+    running, steps, pulls, accepted = episodes
+    deals, turn, samples, used = table
+    n_arms = accepted.shape[1]
+    for env in range(len(actions)):
+        out.arms[env] = NO_PULL
+        if not running[env]:
+            continue
+        action = actions[env]
+        if action >= n_arms:
+            accepted[env, action - n_arms] = True
+            named = correct = 0
+            for arm in range(n_arms):
+                named += accepted[env, arm]
+                correct += accepted[env, arm] & deals[env, turn[env], arm].correct
+            out.terminated[env] = named == rules.top
+            out.success[env] = correct == rules.top
+            if out.success[env] and not rules.sample_is_reward:
+                out.rewards[env] = rules.payoff
+        elif pulls[env] == rules.budget:
+            out.terminated[env] = True
+        else:
+            deal = deals[env, turn[env], action]
+            drawn = samples[deal.source, env, used[env, deal.source]]
+            used[env, deal.source] += 1
+            pulls[env] += 1
+            sample = rules.sign * (drawn * deal.scale + deal.loc)
+            out.arms[env], out.samples[env] = action, sample
+            out.rewards[env] = sample if rules.sample_is_reward else -rules.pull_cost
+            out.truncated[env] = pulls[env] == rules.max_pulls
+        steps[env] += 1
+        out.truncated[env] |= steps[env] == rules.max_steps
+        running[env] = not (out.terminated[env] or out.truncated[env])
+
+
+@jit
+def _begin(episodes: Episodes, chosen: Flags) -> None:
+    """Put the chosen episodes at their start."""
+    for env in range(len(chosen)):
+        if chosen[env]:
+            episodes.running[env], episodes.steps[env], episodes.pulls[env] = True, 0, 0
+            for arm in range(episodes.accepted.shape[1]):
+                episodes.accepted[env, arm] = False
