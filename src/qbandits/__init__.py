@@ -23,7 +23,7 @@ if _typing.TYPE_CHECKING:
         make_agent,
     )
     from qbandits.agents.top_two import TopTwo
-    from qbandits.analysis import best, compare, interval
+    from qbandits.analysis import best, compare, gate, interval
     from qbandits.bench import Problem, Suite, benchmark, load_results
     from qbandits.confseq import check_bound
     from qbandits.engine import AgentError, Policy, Result, check_agent, run
@@ -59,6 +59,7 @@ __all__ = [
     "check_bound",
     "compare",
     "confseq",
+    "gate",
     "identify",
     "interval",
     "load_results",
@@ -84,7 +85,7 @@ _HOMES = {
     "agents.top_two": ("TopTwo",),
     "engine": ("Result", "run", "Policy", "check_agent", "AgentError"),
     "bench": ("benchmark", "load_results", "Suite", "Problem"),
-    "analysis": ("best", "interval", "compare"),
+    "analysis": ("best", "interval", "compare", "gate"),
     "confseq": ("check_bound",),
     "tables": ("read_arms",),
     "live": ("identify", "Search"),

@@ -7,5 +7,6 @@ from qbandits.envs._random_arms import RandomArms
 from qbandits.envs._simulator import Simulator
 from qbandits.envs.bandit import QuantileBanditEnv
 from qbandits.envs.truth import Truth
+from qbandits.envs.vector import RankVectorEnv
 
-__all__ = ["QuantileBanditEnv", "RandomArms", "Simulator", "Truth"]
+__all__ = ["QuantileBanditEnv", "RandomArms", "RankVectorEnv", "Simulator", "Truth"]
