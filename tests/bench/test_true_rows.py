@@ -123,6 +123,21 @@ def test_a_wrappers_state_does_not_pass_from_run_to_run():
     assert {row.arm for row in results} == {1}
 
 
+class Remembering(Sampler):
+    def __init__(self, memory):
+        self.memory = memory
+
+    def act(self):
+        self.memory += [1] if isinstance(self.memory, list) else 1
+        return qb.Recommend(0 if self.memory in ([1], 1) else 1)
+
+
+@pytest.mark.parametrize("memory", [0, []])
+def test_an_agents_state_does_not_pass_from_run_to_run(memory):
+    results = bench(suite_of(qb.QuantileBanditEnv(NORMALS, GOAL), [Remembering(memory)]))
+    assert {row.arm for row in results} == {0}
+
+
 class Redealt(qb.QuantileBanditEnv):
     """Makes the first arm the best in some episodes."""
 

@@ -43,7 +43,7 @@ class Row(NamedTuple):
     @property
     def key(self) -> RunKey:
         """What identifies the run."""
-        return RunKey(ProblemKey(self.problem, self.quantile), self.agent, self.run)
+        return RunKey(self.problem_key, self.agent, self.run)
 
 
 class RunTruth(NamedTuple):

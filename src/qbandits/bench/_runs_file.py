@@ -74,7 +74,7 @@ def _plain(value: float | None) -> object:
 
 
 def _spaced(numbers: Iterable[int]) -> str:
-    return " ".join(map(str, numbers))
+    return " ".join([f"{number}" for number in numbers])
 
 
 @dataclass

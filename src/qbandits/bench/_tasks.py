@@ -132,13 +132,14 @@ def _play_runs(task: Task, agent: Agent, env: gym.Env[Any, Any], batch: Batch) -
     how runs are batched. Each run therefore gets fresh copies.
     """
     has_own_code = not is_plain(env)
+    copy_of = copy.copy if _holds_only_scalars(agent) else copy.deepcopy  # the first is quicker
     for number in task.runs:
         if has_own_code and batch.rows and isinstance(task.env, bytes):
             env = pickle.loads(task.env)
         seed = run_seed(task.seed, task.problem, number)
         start = time.perf_counter()
         try:
-            result = run(copy.deepcopy(agent), env, seed)
+            result = run(copy_of(agent), env, seed)
             seconds = _since(start)
             bandit = bandit_of(env)
             truth = _own_truth(task, bandit) if has_own_code or task.arms is None else None
@@ -151,9 +152,18 @@ def _play_runs(task: Task, agent: Agent, env: gym.Env[Any, Any], batch: Batch) -
         batch.rows.append(row_of(key, seed, result, bandit.order, seconds))
 
 
+def _holds_only_scalars(agent: Agent) -> bool:
+    state = agent.__getstate__()
+    if state is None:
+        return True
+    return isinstance(state, dict) and all(
+        isinstance(value, int | float | str | None) for value in state.values()
+    )
+
+
 def row_of(key: RunKey, seed: int, result: Result, order: tuple[int, ...], seconds: float) -> Row:
     """Return a result as a row, in which arms are numbered as the problem lists them."""
-    pulls_per_arm = [0] * len(order)
+    pulls_per_arm, decided = [0] * len(order), result.decided
     for listed, pulls in zip(order, result.pulls_per_arm, strict=True):
         pulls_per_arm[listed] = pulls
     return Row(
@@ -162,20 +172,20 @@ def row_of(key: RunKey, seed: int, result: Result, order: tuple[int, ...], secon
         agent=key.agent,
         run=key.run,
         seed=seed,
-        status="decided" if result.decided else "undecided",
+        status="decided" if decided else "undecided",
         pulls=result.pulls,
         arm=None if result.arm is None else order[result.arm],
         arm_name=result.name,
         correct=result.correct,
         seconds=seconds,
         pulls_per_arm=tuple(pulls_per_arm),
-        cause="" if result.decided else f"no recommendation in {result.pulls:,} pulls",
+        cause="" if decided else f"no recommendation in {result.pulls:,} pulls",
     )
 
 
 def listed_answer(result: Result, order: tuple[int, ...]) -> tuple[int, ...]:
     """Return the recommended arms as the problem lists them, in that order."""
-    return tuple(sorted(order[arm] for arm in result.arms))
+    return tuple(sorted([order[arm] for arm in result.arms]))
 
 
 def _own_truth(task: Task, bandit: QuantileBanditEnv) -> RunTruth | None:
