@@ -4,14 +4,11 @@ Everything else is derived from that list, by steps that can be repeated. So Ctr
 between any two lines, and a sample is either wholly recorded or not at all.
 """
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from qbandits.goal import Goal
 
 
 class Sample(NamedTuple):
@@ -35,36 +32,36 @@ class Ledger:
         self.names = tuple(names)
         self.entries: list[Sample | Verdict] = []
         self._values: list[dict[int, float]] = [{} for _ in names]
-        self._ready = [0] * len(names)
+        self._first_missing = [0] * len(names)
         self._best: int | None = None
-        self._filed = 0
+        self._indexed = 0
 
     @property
     def best(self) -> int | None:
-        self._file()
+        self._index()
         return self._best
 
     @property
     def pulls(self) -> int:
         return len(self.entries) - (self.best is not None)
 
-    def ready(self, arm: int) -> int:
-        """Return the arm's first missing number."""
-        self._file()
-        return self._ready[arm]
+    def first_missing(self, arm: int) -> int:
+        """Return the lowest number for which the arm has no sample."""
+        self._index()
+        return self._first_missing[arm]
 
     def next_waiting(self, arm: int) -> int | None:
         """Return the number of the first sample that waits for an earlier one, if any does."""
-        ready, values = self.ready(arm), self._values[arm]
-        return min(n for n in values if n > ready) if len(values) > ready else None
+        missing, values = self.first_missing(arm), self._values[arm]
+        return min(n for n in values if n > missing) if len(values) > missing else None
 
     def values(self, arm: int, start: int, stop: int) -> NDArray[np.float64]:
-        """Return a new array of samples that are ready."""
+        """Return a new array of the samples with these numbers, none of which is missing."""
         return np.array([self._values[arm][number] for number in range(start, stop)], float)
 
     def samples(self) -> dict[str, NDArray[np.float64]]:
         """Return every sample, by the name of its arm."""
-        self._file()
+        self._index()
         return {
             name: np.array([values[number] for number in sorted(values)], float)
             for name, values in zip(self.names, self._values, strict=True)
@@ -72,7 +69,7 @@ class Ledger:
 
     def add(self, arm: int, first: int, values: Sequence[float]) -> None:
         """Record samples from number ``first`` on: all of them, or none. A repeat is ignored."""
-        self._file()
+        self._index()
         known, new = self._values[arm], []
         for number, value in enumerate(values, first):
             if number not in known:
@@ -90,32 +87,14 @@ class Ledger:
         if self.best is None:
             self.entries.append(Verdict(arm))
 
-    def _file(self) -> None:
-        while self._filed < len(self.entries):
-            entry = self.entries[self._filed]
+    def _index(self) -> None:
+        """Bring all that is derived from the entries up to date."""
+        while self._indexed < len(self.entries):
+            entry = self.entries[self._indexed]
             if isinstance(entry, Verdict):
                 self._best = entry.arm
             else:
                 self._values[entry.arm][entry.number] = entry.value
-                while self._ready[entry.arm] in self._values[entry.arm]:
-                    self._ready[entry.arm] += 1
-            self._filed += 1
-
-
-def as_sample(name: str, value: Any) -> float:
-    """Return a measurement as a float, or say what is wrong with it."""
-    if isinstance(value, str | bytes) or not hasattr(value, "__float__") or np.ndim(value):
-        raise TypeError(f"a sample of arm {name!r} must be one number, not {value!r}")
-    if math.isnan(value):
-        raise ValueError(
-            f"a sample of arm {name!r} is NaN; for a time-out or a failure give the worst value, "
-            "inf when minimising and -inf when maximising"
-        )
-    return float(value)
-
-
-def estimate(samples: NDArray[np.float64], goal: Goal) -> float:
-    """Return the samples' lower quantile, or NaN if there are none."""
-    if not len(samples):
-        return math.nan
-    return float(np.quantile(samples, goal.quantile, method="inverted_cdf"))
+                while self._first_missing[entry.arm] in self._values[entry.arm]:
+                    self._first_missing[entry.arm] += 1
+            self._indexed += 1

@@ -7,8 +7,9 @@ import time
 from tqdm.auto import tqdm
 
 from qbandits._text import printable
+from qbandits.confseq import sample_quantile
 from qbandits.goal import Goal
-from qbandits.live._ledger import Ledger, estimate
+from qbandits.live._ledger import Ledger
 
 _LONGEST_NAME = 24
 
@@ -48,8 +49,8 @@ class Progress:
         self._bar.close()
 
     def _show(self) -> None:
-        samples = self._ledger.samples()
-        found = {name: estimate(x, self._goal) for name, x in samples.items() if len(x)}
+        samples, level = self._ledger.samples(), self._goal.quantile
+        found = {name: sample_quantile(x, level) for name, x in samples.items() if len(x)}
         ahead = sorted(found, key=found.__getitem__, reverse=not self._goal.minimize)[:2]
         text = ", ".join(f"{_short(name)}: {found[name]:.4g}" for name in ahead)
         self._bar.set_postfix_str(text, refresh=False)

@@ -18,12 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents import DEFAULT_AGENT, Agent, Pull
-from qbandits.engine import Driver, Result, agent_rng, as_agent, named_arms
-from qbandits.envs._arms import MAX_ARMS
+from qbandits.agents import DEFAULT_AGENT, Agent
+from qbandits.confseq import sample_quantile
+from qbandits.engine import Result, as_agent
+from qbandits.envs import MAX_ARMS
 from qbandits.goal import Goal
-from qbandits.live._ledger import Ledger, as_sample, estimate
+from qbandits.live._ledger import Ledger
 from qbandits.live._progress import Progress
+from qbandits.live._replay import Replay
 from qbandits.live._settings import Settings
 from qbandits.live._state import StateFile
 
@@ -96,7 +98,7 @@ class Search:
             self._settings, self._ledger = stored
             self._settings.check_continued_by(wanted, self._file.path)
         # Made now, so that an agent that refuses the goal does so before a file is begun.
-        self._race: _Race | None = _Race(self._agent, self._settings)
+        self._replay: Replay | None = Replay(self._agent, self._settings)
         self._write()
 
     @property
@@ -113,7 +115,8 @@ class Search:
         """How the search stands. Its ``arm`` and ``name`` are None until it is decided."""
         self.ask()
         samples = self._ledger.samples()
-        estimates = {name: estimate(x, self._settings.goal) for name, x in samples.items()}
+        level = self._settings.goal.quantile
+        estimates = {name: sample_quantile(x, level) for name, x in samples.items()}
         counts = tuple(map(len, samples.values()))
         return Outcome(self._ledger.best, None, counts, self._settings.arms, estimates, samples)
 
@@ -125,14 +128,14 @@ class Search:
         if self._ledger.best is not None:
             return None
         # An agent that is interrupted may be half updated: it is then dropped, and played anew.
-        race, self._race = self._race or _Race(self._agent, self._settings), None
-        need = race.advance(self._ledger)
-        self._race = race
+        replay, self._replay = self._replay or Replay(self._agent, self._settings), None
+        need = replay.advance(self._ledger)
+        self._replay = replay
         if need is None:
             self._write()
             return None
         arm, stop = need
-        number = self._ledger.ready(arm)
+        number = self._ledger.first_missing(arm)
         count = min(stop, self._ledger.next_waiting(arm) or stop) - number
         if self._max_pulls is not None:
             count = min(count, self._max_pulls - self._ledger.pulls)
@@ -155,9 +158,9 @@ class Search:
             _checks.choice("arm", str(name), self._arms)
         name = str(name)
         arm, given = self._arms[name], values if _is_several(values) else [values]
-        samples = [as_sample(name, value) for value in given]  # type: ignore[union-attr]
+        samples = [_checks.sample(name, value) for value in given]  # type: ignore[union-attr]
         if number is None:
-            number = self._ledger.ready(arm)
+            number = self._ledger.first_missing(arm)
             if self._ledger.next_waiting(arm) is not None:
                 raise ValueError(
                     f"arm {name!r} lacks its sample {number} but has later ones, so say which "
@@ -204,7 +207,7 @@ class Search:
 
     def _measure(self, request: Request, measure: Measure) -> None:
         def keep() -> None:
-            self.tell(request.name, as_sample(request.name, taken[0]), number=request.number)
+            self.tell(request.name, _checks.sample(request.name, taken[0]), number=request.number)
 
         taken: list[SupportsFloat] = []
         try:
@@ -222,29 +225,6 @@ class Search:
     def _write(self) -> None:
         if self._file:
             self._file.write(self._settings, self._ledger)
-
-
-class _Race:
-    """The agent, and how far into each arm's queue it has read."""
-
-    def __init__(self, agent: Agent, settings: Settings) -> None:
-        n_arms = len(settings.arms)
-        self._driver = Driver(copy.deepcopy(agent), n_arms, settings.goal, agent_rng(settings.seed))
-        self._read = [0] * n_arms
-        self._pull: Pull | None = None
-
-    def advance(self, ledger: Ledger) -> tuple[int, int] | None:
-        """Play on to the verdict, or return the arm that is short and the samples it must have."""
-        while isinstance(decision := self._pull or self._driver.decide(), Pull):
-            arm = int(decision.arm)
-            start, stop = self._read[arm], self._read[arm] + int(decision.count)
-            if ledger.ready(arm) < stop:
-                self._pull = decision
-                return arm, stop
-            self._driver.deliver(arm, ledger.values(arm, start, stop))
-            self._read[arm], self._pull = stop, None
-        ledger.decide(named_arms(decision)[0])
-        return None
 
 
 def named_measures(arms: LiveArms) -> list[tuple[str, Measure]]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from qbandits import _checks
 from qbandits.goal import Goal
-from qbandits.live._ledger import Ledger, Sample, Verdict, as_sample
+from qbandits.live._ledger import Ledger, Sample, Verdict
 from qbandits.live._settings import Settings
 
 FORMAT = "qbandits-search"
@@ -144,4 +144,4 @@ def _enter(record: dict[str, Any], ledger: Ledger, arms: dict[str, int]) -> None
         return
     value = float(record["value"]) if record["value"] in ("inf", "-inf") else record["value"]
     number = _checks.whole("number", record["number"], 0)
-    ledger.add(arms[record["arm"]], number, [as_sample(record["arm"], value)])
+    ledger.add(arms[record["arm"]], number, [_checks.sample(record["arm"], value)])
