@@ -1,9 +1,11 @@
+import io
 import itertools
 import math
 import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from scipy import stats
 
 import qbandits as qb
 from qbandits import live
+from qbandits.tables import DataWarning
 
 GOAL = qb.Goal(0.5, epsilon=0.1, minimize=True)
 
@@ -59,7 +62,7 @@ def test_a_list_or_a_mapping_and_nothing_ahead_of_need():
 
 
 @pytest.mark.parametrize("with_file", [False, True])
-@pytest.mark.parametrize("agent", ["top-two", "doubled-max-q"])  # the second is in mid-batch
+@pytest.mark.parametrize("agent", ["race", "doubled-max-q"])  # the second is in mid-batch
 @pytest.mark.parametrize(
     ("fault", "raised"),
     [
@@ -169,6 +172,16 @@ def test_progress_is_shown_and_is_safe(capsys):
     assert (out, *capsys.readouterr()) == ("", "", "")
 
 
+def test_progress_that_cannot_be_shown_stops_nothing(monkeypatch):
+    class ClosedPipe(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    for stream in None, ClosedPipe():  # pythonw has none
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert qb.identify(Lab().arms, GOAL).name == "b"
+
+
 def test_arms_that_are_not_callables():
     with pytest.raises(TypeError, match=r"arm 'b' must be a function.*qbandits\.best"):
         qb.identify({"a": float, "b": [1, 2]}, GOAL)
@@ -202,16 +215,14 @@ def drifting_run(seed, shifts, drift, **options):
         return rng.random() + shifts[arm] + drift * len(calls)
 
     arms = [partial(measure, arm) for arm in range(len(shifts))]
-    return qb.identify(arms, qb.Goal(0.5, 0.1), seed=seed, progress=False, **options).arm, calls
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        result = qb.identify(arms, qb.Goal(0.5, 0.1), seed=seed, progress=False, **options)
+    return result.arm, calls
 
 
-def test_the_default_agent_interleaves_finely():
-    shares = []  # of its run, for each unbroken stretch of calls to one arm
-    for seed in range(10):
-        _, calls = drifting_run(seed, [0, 0, 0], drift=0)
-        shares += [len(list(stretch)) / len(calls) for _, stretch in itertools.groupby(calls)]
-    assert np.mean(shares) <= 0.02
-    assert max(shares) <= 0.1
+def test_the_default_agent_takes_the_arms_in_turn():
+    _, calls = drifting_run(0, [0, 0], drift=0)
+    assert np.sort(np.reshape(calls, (-1, 2))).tolist() == [[0, 1]] * (len(calls) // 2)
 
 
 @pytest.mark.parametrize("drift", [2e-4, -2e-4])

@@ -1,10 +1,12 @@
 import math
 import pickle
+import sys
 
 import numpy as np
 import pytest
 
 import qbandits as qb
+from qbandits.agents import default_agent
 from qbandits.live import Request
 
 GOAL = qb.Goal(0.7, epsilon=0.1)
@@ -25,7 +27,7 @@ class Wanderer(qb.Agent):
         self.digest, self.left = hash((self.digest, *samples.tolist())) % 1000, self.left - 1
 
 
-AGENTS = ["top-two", "qlucb", Wanderer()]
+AGENTS = ["race", "top-two", "qlucb", Wanderer()]
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +80,37 @@ def test_a_gap_is_asked_for_and_never_closed_up():
     assert search.ask() == Request("a", 5, whole.count - 5)
 
 
+def test_asking_costs_no_more_when_many_samples_wait_for_an_early_one():
+    def lines_run(waiting):
+        search, events = qb.Search(NAMES, GOAL, agent="qlucb"), []
+        search.tell("a", np.ones(waiting), number=2)
+        search.ask()
+
+        def trace(frame, event, argument):
+            events.append(event)
+            return trace
+
+        before = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            assert search.ask() == Request("a", 0, 1)
+        finally:
+            sys.settrace(before)
+        return len(events)
+
+    assert lines_run(1000) == lines_run(10)
+
+
+def test_several_gaps_are_asked_for_in_turn():
+    search = qb.Search(NAMES, GOAL, agent="doubled-max-q")
+    for number in 9, 2, 5, 6:
+        search.tell("a", 1.0, number=number)
+    for number, count in (0, 2), (3, 2), (7, 2):
+        assert search.ask() == Request("a", number, count)
+        search.tell("a", [1.0] * count, number=number)
+    assert search.ask().number == 10
+
+
 def test_a_repeat_is_ignored_but_a_change_is_refused():
     search = qb.Search(NAMES, GOAL)
     search.tell("a", [1.0, 2.0])
@@ -88,13 +121,34 @@ def test_a_repeat_is_ignored_but_a_change_is_refused():
     assert math.isnan(search.result.estimates["b"])
 
 
-def test_a_budget_ends_undecided_and_can_be_raised(data):
+def test_max_pulls_ends_undecided_and_can_be_raised(data):
     search = qb.Search(NAMES, GOAL, agent="doubled-max-q", max_pulls=10)
     result = finish(search, data)
     assert (result.arm, result.name, result.pulls) == (None, None, 10)
     expected = finish(qb.Search(NAMES, GOAL, agent="doubled-max-q"), data)
-    search.max_pulls = expected.pulls  # the budget's last sample still counts
+    search.max_pulls = expected.pulls  # the last sample still counts
     assert finish(search, data) == expected
+
+
+@pytest.mark.parametrize("settings", [{"top": 2}, {"budget": 101}, {"top": 2, "budget": 101}])
+def test_top_and_budget_are_the_engines_too(data, settings, tmp_path):
+    goal, state = qb.Goal(0.7, epsilon=0.05, minimize=True, **settings), tmp_path / "state"
+    env = qb.QuantileBanditEnv({name: iter(data[name]).__next__ for name in NAMES}, goal)
+    expected = qb.run(default_agent(goal), env, seed=3)
+    finish(qb.Search(NAMES, goal, state=state, seed=3, max_pulls=50), data)
+    result = finish(qb.Search(NAMES, goal, state=state), data)
+    assert (result.arms, result.pulls_per_arm) == (expected.arms, expected.pulls_per_arm)
+    assert result.selected == ("a", "b")[: goal.top]
+    assert result.name == ("a" if goal.top == 1 else None)
+    assert result.pulls <= settings.get("budget", math.inf)
+    assert qb.Search(NAMES, goal, state=state).result == result
+
+
+def test_an_agent_without_a_best_guess_cannot_overspend(data):
+    result = finish(qb.Search(NAMES, qb.Goal(budget=20), agent=Wanderer()), data)
+    assert not result.decided
+    assert 15 < result.pulls <= 20
+    assert "Wanderer wants more than the budget of 20 samples" in result.warnings[-1]
 
 
 def test_a_late_sample_is_kept_and_the_verdict_stands(data):
@@ -123,6 +177,10 @@ def test_names_that_are_numbers_are_not_positions():
     [
         (("d", 1.0), "unknown arm 'd'"),
         (("a", [1.0, math.nan]), "is NaN"),
+        (("a", np.ma.array([1.0, 2.0], mask=[0, 1])), "is masked"),
+        (("a", np.complex128(1 + 2j)), "a real number"),
+        (("a", {0: 1.5}), "as a list"),
+        (("a", {2.5, 1.5}), "as a list"),
         (("a", "1.5"), "must be one number"),
         (("a", None), "must be one number"),
         (("a", np.ones((2, 2))), "must be one number"),
@@ -143,6 +201,9 @@ def test_a_bad_tell_records_nothing(arguments, message):
         ({"arms": [1, "1"]}, "two arms are named '1'"),
         ({"arms": [min, max]}, "identify takes callables"),
         ({"goal": 0.95}, "must be a Goal"),
+        ({"goal": qb.Goal(top=3)}, "top must be below the number of arms"),
+        ({"goal": qb.Goal(budget=2)}, "budget must be at least the number of arms"),
+        ({"agent": "race", "goal": qb.Goal(top=2)}, "race cannot serve this goal"),
         ({"max_pulls": 0}, "at least 1"),
         ({"agent": "doubled-max-q", "goal": qb.Goal(epsilon=0)}, "needs epsilon > 0"),
     ],

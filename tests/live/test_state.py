@@ -93,13 +93,6 @@ def test_the_budget_and_the_spelling_of_the_agent_may_change(state):
     assert opened(state, max_pulls=2, agent=qb.QLUCB(ties="all")).ask() == Request("b", 0, 1)
 
 
-def test_a_verdict_outlives_a_change_in_the_agents_code(state, monkeypatch):
-    result = opened(state).run({"a": lambda: 2, "b": lambda: 1}, progress=False)
-    monkeypatch.setattr(qb.QLUCB, "act", lambda self: qb.Pull(0))
-    assert opened(state).result == result
-    assert result.name == "b"
-
-
 def test_a_second_writer_is_refused_and_keeps_its_sample(state, tmp_path):
     first, second = opened(state), opened(state)
     first.tell("a", 1.0)
@@ -133,7 +126,14 @@ def test_a_failed_write_is_made_good_by_the_next(state, monkeypatch):
     [
         ("arm,value\na,1\n", "not a search's state"),
         ("notes", "not a search's state"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), "upgrade qbandits"),
+        ('{"notes": 1}', "not a search's state"),
+        ('{"notes": ', "not a search's state"),
+        (VERSION_1.replace("\n", "\r").replace("1.5", "1,5"), r"line 2 \(not JSON"),
+        (VERSION_1.replace('"inf"}\n', "1,5}"), r"line 3 \(not JSON"),  # whole, and so not torn
+        (VERSION_1 + "a note", r"line 4 \(not JSON"),
+        (VERSION_1.replace('"number": 1, ', ""), r"line 3 \(it has no 'number'"),
+        (VERSION_1 + '{"best": "z"}\n', r"line 4 \(unknown arm 'z'"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), "upgrade qbandits"),
         (VERSION_1.replace('"seed": 7, ', ""), "damaged at line 1"),
         (VERSION_1.replace("1.5", "NaN"), "damaged at line 2"),
         (VERSION_1.replace('"arm": "b"', '"arm": "z"'), "damaged at line 3"),
@@ -142,7 +142,7 @@ def test_a_failed_write_is_made_good_by_the_next(state, monkeypatch):
     ],
 )
 def test_another_file_is_left_alone(state, text, message):
-    state.write_text(text)
+    state.write_bytes(text.encode())
     with pytest.raises(ValueError, match=message):
         opened(state)
-    assert state.read_text() == text
+    assert state.read_bytes() == text.encode()

@@ -1,6 +1,7 @@
 """Find the best of arms that are measured for real: by callables, or elsewhere."""
 
 from qbandits.live._identify import identify
-from qbandits.live._search import Outcome, Request, Search
+from qbandits.live._outcome import Outcome
+from qbandits.live._search import Request, Search
 
 __all__ = ["Outcome", "Request", "Search", "identify"]

@@ -5,16 +5,17 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from qbandits.agents import DEFAULT_AGENT, Agent
+from qbandits.agents import Agent
 from qbandits.goal import Goal
-from qbandits.live._search import LiveArms, Outcome, Search, named_measures
+from qbandits.live._outcome import Outcome
+from qbandits.live._search import LiveArms, Search, named_measures
 
 
 def identify(
     arms: LiveArms,
     goal: Goal,
     *,
-    agent: Agent | str = DEFAULT_AGENT,
+    agent: Agent | str | None = None,
     max_pulls: int | None = None,
     state: str | os.PathLike[str] | None = None,
     seed: int | None = None,
@@ -23,6 +24,8 @@ def identify(
     """Measure the arms, one call at a time, until one is shown to have the best quantile.
 
     The answer is wrong with probability at most ``goal.delta``, if each arm's samples are i.i.d.
+    It warns if they plainly are not, and if the search looks as if it cannot end. A goal with a
+    ``budget`` gets the agent's best guess within that many samples, and no guarantee.
 
     An exception, Ctrl-C included, is passed on with a note that names a file with every sample so
     far: ``state``, or else a new temporary file. Its ``search`` attribute is the `Search`.
@@ -31,9 +34,10 @@ def identify(
         arms: Callables that take no argument and return one number: a list, or a mapping from
             names.
         goal: What "best" means.
-        agent: An agent, which is copied, or a spec.
-        max_pulls: A budget of samples, with those of earlier calls. At its end the result's
-            ``arm`` and ``name`` are None.
+        agent: An agent, which is copied, or a spec. By default a stored search goes on with its
+            own, and a new one takes ``race``, or `default_agent` for ``top`` or a ``budget``.
+        max_pulls: A limit on the samples, with those of earlier calls. If it is reached, the
+            result's ``arm`` and ``name`` are None.
         state: A file to which each sample is added as it is measured. The same call continues it.
         seed: For an agent that uses randomness.
         progress: Whether to show the samples so far and the best estimates, on standard error.

@@ -4,7 +4,8 @@ Everything else is derived from that list, by steps that can be repeated. So Ctr
 between any two lines, and a sample is either wholly recorded or not at all.
 """
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ class Sample(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The agent's recommendation."""
+    """The agent's recommendation: as many arms as the goal's ``top``, in rising order."""
 
-    arm: int
+    arms: tuple[int, ...]
 
 
 class Ledger:
@@ -33,17 +34,20 @@ class Ledger:
         self.entries: list[Sample | Verdict] = []
         self._values: list[dict[int, float]] = [{} for _ in names]
         self._first_missing = [0] * len(names)
-        self._best: int | None = None
+        # For each arm, a heap of the numbers that came while an earlier one was missing.
+        self._waiting: list[list[int]] = [[] for _ in names]
+        self._best: tuple[int, ...] = ()
         self._indexed = 0
 
     @property
-    def best(self) -> int | None:
+    def best(self) -> tuple[int, ...]:
+        """The recommended arms, of which there are none until the search is decided."""
         self._index()
         return self._best
 
     @property
     def pulls(self) -> int:
-        return len(self.entries) - (self.best is not None)
+        return len(self.entries) - bool(self.best)
 
     def first_missing(self, arm: int) -> int:
         """Return the lowest number for which the arm has no sample."""
@@ -52,8 +56,10 @@ class Ledger:
 
     def next_waiting(self, arm: int) -> int | None:
         """Return the number of the first sample that waits for an earlier one, if any does."""
-        missing, values = self.first_missing(arm), self._values[arm]
-        return min(n for n in values if n > missing) if len(values) > missing else None
+        missing, waiting = self.first_missing(arm), self._waiting[arm]
+        while waiting and waiting[0] < missing:
+            heapq.heappop(waiting)
+        return waiting[0] if waiting else None
 
     def values(self, arm: int, start: int, stop: int) -> NDArray[np.float64]:
         """Return a new array of the samples with these numbers, none of which is missing."""
@@ -82,19 +88,21 @@ class Ledger:
                 )
         self.entries.extend(new)
 
-    def decide(self, arm: int) -> None:
+    def decide(self, arms: Iterable[int]) -> None:
         """Record the recommendation. The first one stands."""
-        if self.best is None:
-            self.entries.append(Verdict(arm))
+        if not self.best:
+            self.entries.append(Verdict(tuple(sorted(arms))))
 
     def _index(self) -> None:
         """Bring all that is derived from the entries up to date."""
         while self._indexed < len(self.entries):
             entry = self.entries[self._indexed]
             if isinstance(entry, Verdict):
-                self._best = entry.arm
+                self._best = entry.arms
             else:
                 self._values[entry.arm][entry.number] = entry.value
+                if entry.number > self._first_missing[entry.arm]:
+                    heapq.heappush(self._waiting[entry.arm], entry.number)
                 while self._first_missing[entry.arm] in self._values[entry.arm]:
                     self._first_missing[entry.arm] += 1
             self._indexed += 1

@@ -6,31 +6,37 @@ simulation. When samples arrive, across which restarts and in what order cannot 
 """
 
 import copy
+import inspect
 import operator
 import os
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any, SupportsFloat
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits import _checks
-from qbandits.agents import DEFAULT_AGENT, Agent
-from qbandits.confseq import sample_quantile
-from qbandits.engine import Result, as_agent
+from qbandits.agents import Agent, default_agent
+from qbandits.engine import as_agent
 from qbandits.envs import MAX_ARMS
 from qbandits.goal import Goal
 from qbandits.live._ledger import Ledger
+from qbandits.live._outcome import Outcome, outcome_of
 from qbandits.live._progress import Progress
 from qbandits.live._replay import Replay
 from qbandits.live._settings import Settings
+from qbandits.live._stalling import stall_warning
 from qbandits.live._state import StateFile
+from qbandits.tables import DataWarning
 
 Measure = Callable[[], SupportsFloat]
 LiveArms = Iterable[Measure] | Mapping[Any, Measure]
+
+# A run looks for signs that it cannot end each time its samples have grown by this factor.
+_GROWTH_BETWEEN_LOOKS = 1.25
 
 
 @dataclass(frozen=True)
@@ -42,29 +48,17 @@ class Request:
     count: int
 
 
-@dataclass(frozen=True)
-class Outcome(Result):
-    """A `Result` with the measurements. ``correct`` is None: there is no ground truth.
-
-    Attributes:
-        estimates: Each arm's sample quantile; NaN for an arm without samples.
-        samples: Each arm's samples as they were measured, in the order of their numbers.
-    """
-
-    estimates: Mapping[str, float] = field(compare=False)
-    samples: Mapping[str, NDArray[np.float64]] = field(compare=False, repr=False)
-
-
 class Search:
     """Find the best arm from measurements that are made elsewhere: `ask`, measure, `tell`.
 
     Args:
         arms: The arms' names.
         goal: What "best" means.
-        agent: An agent, which is copied, or a spec.
-        max_pulls: A budget of samples, with those of earlier sittings. It may change between them.
+        agent: An agent, which is copied, or a spec. By default a stored search goes on with its
+            own, and a new one takes ``race``, or `default_agent` for ``top`` or a ``budget``.
+        max_pulls: A limit on the samples, with those of earlier sittings. It may change.
         state: A file to which each sample is added as it is told. If it exists, its search is
-            continued, which takes the same arms, goal and agent.
+            continued, which takes the same arms and goal, and no other agent.
         seed: For an agent that uses randomness. A state file remembers it.
 
     >>> search = Search(["old", "new"], Goal(0.5, minimize=True), agent="qlucb")
@@ -79,7 +73,7 @@ class Search:
         arms: Iterable[object],
         goal: Goal,
         *,
-        agent: Agent | str = DEFAULT_AGENT,
+        agent: Agent | str | None = None,
         max_pulls: int | None = None,
         state: str | os.PathLike[str] | None = None,
         seed: int | None = None,
@@ -87,50 +81,49 @@ class Search:
         if not isinstance(goal, Goal):
             raise TypeError(f"goal must be a Goal, such as Goal(0.95, minimize=True), not {goal!r}")
         self.max_pulls = max_pulls
-        self._agent = copy.deepcopy(as_agent(agent))
+        names = _names(arms)
         seed = None if seed is None else _checks.whole("seed", seed, 0)
-        self._settings = Settings.new(_names(arms), goal, self._agent, seed)
-        self._arms = {name: arm for arm, name in enumerate(self._settings.arms)}
-        self._ledger = Ledger(self._settings.arms)
+        self._arms = {name: arm for arm, name in enumerate(names)}
         self._file = None if state is None else StateFile(state)
         if self._file and (stored := self._file.read()):
-            wanted = replace(self._settings, seed=stored[0].seed if seed is None else seed)
             self._settings, self._ledger = stored
+            self._agent = copy.deepcopy(self._settings.agent_to_continue(agent, self._file.path))
+            seed = self._settings.seed if seed is None else seed
+            wanted = Settings.new(names, goal, self._agent, seed)
             self._settings.check_continued_by(wanted, self._file.path)
+        else:
+            self._agent = copy.deepcopy(as_agent(_default_for(goal) if agent is None else agent))
+            self._settings = Settings.new(names, goal, self._agent, seed)
+            self._ledger = Ledger(names)
         # Made now, so that an agent that refuses the goal does so before a file is begun.
         self._replay: Replay | None = Replay(self._agent, self._settings)
+        self._check_stored_verdict()
         self._write()
 
     @property
     def max_pulls(self) -> int | None:
-        """The budget. Raise it to go on with a search that ended undecided."""
+        """The limit on the samples. Raise it to go on with a search that ended undecided."""
         return self._max_pulls
 
     @max_pulls.setter
-    def max_pulls(self, budget: int | None) -> None:
-        self._max_pulls = None if budget is None else _checks.whole("max_pulls", budget, 1)
+    def max_pulls(self, limit: int | None) -> None:
+        self._max_pulls = None if limit is None else _checks.whole("max_pulls", limit, 1)
 
     @property
     def result(self) -> Outcome:
         """How the search stands. Its ``arm`` and ``name`` are None until it is decided."""
         self.ask()
-        samples = self._ledger.samples()
-        level = self._settings.goal.quantile
-        estimates = {name: sample_quantile(x, level) for name, x in samples.items()}
-        counts = tuple(map(len, samples.values()))
-        return Outcome(self._ledger.best, None, counts, self._settings.arms, estimates, samples)
+        replay, _ = self._play()
+        return outcome_of(self._ledger, self._settings.goal, replay.agent, self._obstacle())
 
     def ask(self) -> Request | None:
-        """Return what must be measured next, or None once decided or out of budget.
+        """Return what must be measured next, or None once decided or out of samples to spend.
 
         The answer stays the same until some of it is told.
         """
-        if self._ledger.best is not None:
+        if self._ledger.best:
             return None
-        # An agent that is interrupted may be half updated: it is then dropped, and played anew.
-        replay, self._replay = self._replay or Replay(self._agent, self._settings), None
-        need = replay.advance(self._ledger)
-        self._replay = replay
+        _, need = self._play()
         if need is None:
             self._write()
             return None
@@ -156,6 +149,9 @@ class Search:
         """
         if str(name) not in self._arms:
             _checks.choice("arm", str(name), self._arms)
+        if isinstance(values, Mapping | Set):
+            kind = type(values).__name__
+            raise TypeError(f"give the samples as a list, in the order of measuring, not a {kind}")
         name = str(name)
         arm, given = self._arms[name], values if _is_several(values) else [values]
         samples = [_checks.sample(name, value) for value in given]  # type: ignore[union-attr]
@@ -170,9 +166,10 @@ class Search:
         self._write()
 
     def run(self, arms: LiveArms, *, progress: bool = True) -> Outcome:
-        """Answer each request by calling its arm, until the search is decided or out of budget.
+        """Answer each request by calling its arm, until `ask` has no more.
 
-        ``arms`` is as for `identify`. After an exception, calling this again goes on.
+        ``arms`` is as for `identify`. After an exception, calling this again goes on. The
+        result's ``warnings`` are also issued as Python's own.
         """
         measures = named_measures(arms)
         if {name for name, _ in measures} != set(self._arms) or len(measures) != len(self._arms):
@@ -183,14 +180,25 @@ class Search:
         by_name, ended = dict(measures), False
         self._write()  # a file that still cannot be written must stop this before it measures
         line = Progress(self._ledger, self._settings.goal, self._max_pulls, progress)
+        stall, next_look = None, 0.0
         try:
             while request := self.ask():
                 line.update()
+                if not stall and self._ledger.pulls >= next_look:
+                    next_look = _GROWTH_BETWEEN_LOOKS * self._ledger.pulls
+                    if stall := self._obstacle():
+                        _warn(stall, UserWarning)
                 self._measure(request, by_name[request.name])
             ended = True
         finally:
             line.close(ended)
-        return self.result
+        result, obstacle = self.result, self._obstacle()
+        for message in result.warnings:
+            if message != obstacle:
+                _warn(message, DataWarning)
+            elif not stall:
+                _warn(message, UserWarning)
+        return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to a new file, and from now on add each sample to that one."""
@@ -204,6 +212,42 @@ class Search:
 
     def __repr__(self) -> str:
         return f"<Search of {len(self._arms):,} arms, with {self._ledger.pulls:,} samples>"
+
+    def _play(self) -> tuple[Replay, tuple[int, int] | None]:
+        """Let the agent read what it can. Return it, and what `Replay.advance` says it needs."""
+        # An agent that is interrupted may be half updated: it is then dropped, and played anew.
+        replay, self._replay = self._replay or Replay(self._agent, self._settings), None
+        need = replay.advance(self._ledger)
+        self._replay = replay
+        return replay, need
+
+    def _check_stored_verdict(self) -> None:
+        """Warn if the file names a winner that the agent does not reach from its samples."""
+        if not (self._file and self._file.verdict):
+            return
+        self._play()
+        if self._ledger.best != self._file.verdict.arms:
+            claimed, found = (
+                " and ".join(repr(self._ledger.names[arm]) for arm in arms)
+                for arms in (self._file.verdict.arms, self._ledger.best)
+            )
+            _warn(
+                f"{self._file.path} names {claimed} as best, but its samples do not support that: "
+                f"from them, {self._settings.agent} finds {found or 'no winner yet'}. The stored "
+                "verdict is ignored, and every sample is kept",
+                UserWarning,
+            )
+
+    def _obstacle(self) -> str | None:
+        """Return why the search may stay undecided, if there is a reason."""
+        if self._ledger.best:
+            return None
+        if self._replay and self._replay.overspent:
+            return (
+                f"the agent {self._settings.agent} wants more than the budget of "
+                f"{self._settings.goal.budget:,} samples, and has no best guess"
+            )
+        return stall_warning(self._ledger.samples(), self._settings.goal)
 
     def _measure(self, request: Request, measure: Measure) -> None:
         def keep() -> None:
@@ -241,6 +285,19 @@ def named_measures(arms: LiveArms) -> list[tuple[str, Measure]]:
                 "distributions qbandits.run"
             )
     return measures
+
+
+def _default_for(goal: Goal) -> str:
+    """Real systems drift, so a live search takes the balanced agent for any goal that it suits."""
+    return "race" if goal.top == 1 and goal.budget is None else default_agent(goal)
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Warn the first caller outside this package, by whichever way it came in."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def _names(arms: Iterable[object]) -> list[str]:

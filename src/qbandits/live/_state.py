@@ -1,4 +1,4 @@
-"""The state file: a line of JSON for the settings, then one for each entry of the ledger.
+"""The state file: a JSON record for the settings, then one for each entry of the ledger.
 
 docs/live.md describes the format for users. Reading one runs no code.
 """
@@ -6,71 +6,71 @@ docs/live.md describes the format for users. Reading one runs no code.
 import json
 import math
 import os
-import time
-from dataclasses import asdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from qbandits import _checks
 from qbandits.goal import Goal
+from qbandits.live._json_lines import DamagedLineError, JsonLines
 from qbandits.live._ledger import Ledger, Sample, Verdict
 from qbandits.live._settings import Settings
 
 FORMAT = "qbandits-search"
-FORMAT_VERSION = 1
-_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
-_SECONDS_BETWEEN_SYNCS = 1.0
+FORMAT_VERSION = 2
+_VERSION_1_GOAL = {"quantile", "epsilon", "delta", "slack", "minimize"}
+_OPENING = json.dumps({"format": FORMAT})[:-1]
+_BAD_RECORD = (ValueError, LookupError, TypeError, OverflowError)
 
 
 class StateFile:
-    """A file that follows a ledger. Lines are only ever added, so a crash can tear only one."""
+    """A file that follows a ledger.
+
+    Attributes:
+        verdict: The last verdict that was read. It is only a claim, and stays out of the ledger.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()  # a measurement may change directory
-        self._saved = (0, 0)  # entries and bytes: one value, so that they change together
-        self._synced = -math.inf
+        self.verdict: Verdict | None = None
+        self._lines = JsonLines(self.path)
+        # The entries and bytes in the file, as one value so that they change together. Until the
+        # settings are in it, the entries are None.
+        self._saved: tuple[int | None, int] = (None, 0)
 
     def read(self) -> tuple[Settings, Ledger] | None:
         """Return the search that the file holds, or None if none has begun."""
-        try:
-            with self.path.open("rb") as file:
-                data = file.read(len(_OPENING))
-                if not _OPENING.startswith(data):
-                    raise ValueError(f"{self.path} is not a search's state; choose another file")
-                data += file.read()
-        except FileNotFoundError:
+        records = self._lines.read()
+        settings = self._read_settings(records)
+        if settings is None:
+            self._saved = None, self._lines.size
             return None
-        *lines, tail = data.split(b"\n")
-        if _is_whole(tail):  # an editor may have taken the last newline
-            lines.append(tail)
-            tail = b""
-        if not lines:
-            return None
-        settings = self._settings(lines[0])
         ledger, arms = Ledger(settings.arms), {name: k for k, name in enumerate(settings.arms)}
-        for number, line in enumerate(lines[1:], 2):
-            try:
-                if line.strip():
-                    _enter(json.loads(line), ledger, arms)
-            except (ValueError, LookupError, TypeError, OverflowError) as error:
-                raise ValueError(
-                    f"{self.path} is damaged at line {number} ({type(error).__name__}: {error}); "
-                    "delete that line, and the search asks for the sample again"
-                ) from error
-        self._saved = len(ledger.entries), len(data) - len(tail)
+        try:
+            for line, record in records:
+                try:
+                    self._enter(record, ledger, arms)
+                except _BAD_RECORD as error:
+                    raise DamagedLineError(line, _cause(error)) from error
+        except DamagedLineError as error:
+            raise ValueError(
+                f"{self.path} is damaged at line {error.line} ({error}); correct that line, or "
+                "delete it and the search asks for the sample again"
+            ) from error
+        self._saved = len(ledger.entries), self._lines.size
         return settings, ledger
 
     def write(self, settings: Settings, ledger: Ledger) -> None:
         """Add what the file lacks. After a failure or an interruption, it can be called again."""
         (count, size), entries = self._saved, len(ledger.entries)
-        if size and count == entries:
+        records = [_header(settings)] if count is None else []
+        for entry in ledger.entries[count:]:
+            if entry != self.verdict:
+                records.append(_record(entry, ledger.names))
+        if not records:
             return
-        records = [_record(entry, ledger.names) for entry in ledger.entries[count:]]
-        if not size:
-            records.insert(0, {"format": FORMAT, "version": FORMAT_VERSION, **asdict(settings)})
-        data = "".join(f"{json.dumps(record)}\n" for record in records).encode()
         try:
-            self._saved = entries, self._append(data, size)
+            self._saved = entries, self._lines.append(records, size)
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -78,70 +78,80 @@ class StateFile:
                 "sample, and its save(path) writes them elsewhere",
             ) from error
 
-    def _append(self, data: bytes, size: int) -> int:
-        if not size:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        elif self.path.stat().st_size < size:
-            raise self._conflict()
-        with self.path.open("a+b") as file:
-            file.seek(max(size - 1, 0))
-            if size and file.read(1) != b"\n":
-                data = b"\n" + data
-            beyond = file.read()
-            if not data.startswith(beyond):  # else it is this same write, which was interrupted
-                if b"\n" in beyond:
-                    raise self._conflict()
-                file.truncate(size)
-                beyond = b""
-            file.write(data[len(beyond) :])
-            file.flush()  # from here it outlives the process
-            if time.monotonic() - self._synced >= _SECONDS_BETWEEN_SYNCS:
-                os.fsync(file.fileno())  # and from here, a power cut
-                self._synced = time.monotonic()
-        return size + len(data)
-
-    def _conflict(self) -> ValueError:
-        return ValueError(
-            f"{self.path} was changed by another search or program; only one may write to it at "
-            "a time. Open it again to go on from what it holds"
-        )
-
-    def _settings(self, line: bytes) -> Settings:
+    def _read_settings(self, records: Iterator[tuple[int, Any]]) -> Settings | None:
         try:
-            head = json.loads(line)
+            first = next(records, None)
+        except DamagedLineError as error:
+            raise ValueError(
+                f"{self.path} is not a search's state, or is damaged at line {error.line} "
+                f"({error}); correct that line, or choose another file"
+            ) from error
+        if first is None and _OPENING.startswith(self._lines.torn[: len(_OPENING)]):
+            return None
+        line, head = first or (1, None)
+        if not (isinstance(head, dict) and head.get("format") == FORMAT):
+            raise ValueError(f"{self.path} is not a search's state; choose another file")
+        try:
             version = _checks.whole("version", head["version"], 1)
             if version <= FORMAT_VERSION:
-                seed = _checks.whole("seed", head["seed"], 0)
-                arms, goal = tuple(map(str, head["arms"])), Goal(**head["goal"])
-                return Settings(arms, goal, head["agent"], seed, head["qbandits"])
-        except (ValueError, LookupError, TypeError) as error:
-            raise ValueError(
-                f"{self.path} is damaged at line 1 ({type(error).__name__}: {error})"
-            ) from error
+                return Settings(
+                    arms=tuple(map(str, head["arms"])),
+                    goal=Goal(**head["goal"]),
+                    agent=str(head["agent"]),
+                    seed=_checks.whole("seed", head["seed"], 0),
+                    qbandits=head["qbandits"],
+                    revision=_checks.whole("revision", head.get("revision", 1), 1),
+                    fingerprint=head.get("fingerprint"),
+                )
+        except _BAD_RECORD as error:
+            raise ValueError(f"{self.path} is damaged at line {line} ({_cause(error)})") from error
         raise ValueError(
             f"{self.path} has format version {version}, but this qbandits reads up to version "
             f"{FORMAT_VERSION}; upgrade qbandits to open it"
         )
 
+    def _enter(self, record: Any, ledger: Ledger, arms: dict[str, int]) -> None:
+        def position(name: Any) -> int:
+            return arms[_checks.choice("arm", name, arms)]
 
-def _is_whole(line: bytes) -> bool:
-    try:
-        return isinstance(json.loads(line), dict)
-    except ValueError:
-        return False
+        if not isinstance(record, dict):
+            raise TypeError("it is not a JSON object")
+        if "best" in record:
+            names = record["best"] if isinstance(record["best"], list) else [record["best"]]
+            self.verdict = Verdict(tuple(sorted(map(position, names))))
+            return
+        arm, number = position(record["arm"]), _checks.whole("number", record["number"], 0)
+        value = float(record["value"]) if record["value"] in ("inf", "-inf") else record["value"]
+        ledger.add(arm, number, [_checks.sample(record["arm"], value)])
+
+
+def _header(settings: Settings) -> dict[str, Any]:
+    goal = settings.goal.settings()
+    # A reader of version 1 knows no other goal fields, and would replay the first revision.
+    fits_version_1 = goal.keys() == _VERSION_1_GOAL and settings.revision == 1
+    header = {
+        "format": FORMAT,
+        "version": 1 if fits_version_1 else 2,
+        "arms": settings.arms,
+        "goal": goal,
+        "agent": settings.agent,
+        "seed": settings.seed,
+        "qbandits": settings.qbandits,
+    }
+    if not fits_version_1:
+        header["revision"] = settings.revision
+    if settings.fingerprint:
+        header["fingerprint"] = settings.fingerprint
+    return header
 
 
 def _record(entry: Sample | Verdict, names: tuple[str, ...]) -> dict[str, Any]:
     if isinstance(entry, Verdict):
-        return {"best": names[entry.arm]}
+        best = [names[arm] for arm in entry.arms]
+        return {"best": best[0] if len(best) == 1 else best}
     value = entry.value if math.isfinite(entry.value) else str(entry.value)  # JSON has no infinity
     return {"arm": names[entry.arm], "number": entry.number, "value": value}
 
 
-def _enter(record: dict[str, Any], ledger: Ledger, arms: dict[str, int]) -> None:
-    if "best" in record:
-        ledger.decide(arms[record["best"]])
-        return
-    value = float(record["value"]) if record["value"] in ("inf", "-inf") else record["value"]
-    number = _checks.whole("number", record["number"], 0)
-    ledger.add(arms[record["arm"]], number, [_checks.sample(record["arm"], value)])
+def _cause(error: Exception) -> str:
+    return f"it has no {error}" if isinstance(error, KeyError) else str(error)
