@@ -15,14 +15,15 @@ if _typing.TYPE_CHECKING:
         QLUCB,
         QPAC,
         Agent,
+        Borderline,
         DoubledMaxQ,
         Pull,
         Race,
         Recommend,
         Select,
+        TopTwo,
         make_agent,
     )
-    from qbandits.agents.top_two import TopTwo
     from qbandits.analysis import best, compare, gate, interval
     from qbandits.bench import Problem, Suite, benchmark, load_results
     from qbandits.confseq import check_bound
@@ -39,6 +40,7 @@ __all__ = [
     "QPAC",
     "Agent",
     "AgentError",
+    "Borderline",
     "DoubledMaxQ",
     "Goal",
     "Policy",
@@ -79,10 +81,11 @@ _HOMES = {
         "QLUCB",
         "QPAC",
         "DoubledMaxQ",
+        "Race",
+        "TopTwo",
+        "Borderline",
         "make_agent",
     ),
-    "agents.race": ("Race",),
-    "agents.top_two": ("TopTwo",),
     "engine": ("Result", "run", "Policy", "check_agent", "AgentError"),
     "bench": ("benchmark", "load_results", "Suite", "Problem"),
     "analysis": ("best", "interval", "compare", "gate"),

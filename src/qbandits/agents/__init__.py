@@ -14,10 +14,15 @@ from qbandits.agents._specs import parse_option as parse_option
 from qbandits.agents.base import Agent, Played, Pull, Recommend, SampleStream, Select
 from qbandits.agents.base import Floats as Floats
 from qbandits.agents.base import Integers as Integers
+from qbandits.agents.batch_elimination import BatchElimination
+from qbandits.agents.borderline import Borderline
 from qbandits.agents.doubled_max_q import DoubledMaxQ
+from qbandits.agents.q_sar import QSAR
+from qbandits.agents.q_sr import QSR
 from qbandits.agents.qlucb import QLUCB
 from qbandits.agents.qpac import QPAC
 from qbandits.agents.race import Race
+from qbandits.agents.uniform import UniformSampling
 
 if TYPE_CHECKING:
     from qbandits.agents.top_two import TopTwo
@@ -37,7 +42,11 @@ __all__ = [
     "DEFAULT_AGENT",
     "QLUCB",
     "QPAC",
+    "QSAR",
+    "QSR",
     "Agent",
+    "BatchElimination",
+    "Borderline",
     "DoubledMaxQ",
     "Played",
     "Pull",
@@ -46,6 +55,7 @@ __all__ = [
     "SampleStream",
     "Select",
     "TopTwo",
+    "UniformSampling",
     "default_agent",
     "make_agent",
 ]

@@ -19,7 +19,13 @@ _FOR_A_CONFIDENCE = {
     "top-two": ("top_two", "TopTwo"),
     "race": ("race", "Race"),
 }
-_FOR_A_BUDGET: dict[str, tuple[str, str]] = {}
+_FOR_A_BUDGET = {
+    "borderline": ("borderline", "Borderline"),
+    "q-sar": ("q_sar", "QSAR"),
+    "q-sr": ("q_sr", "QSR"),
+    "batch-elimination": ("batch_elimination", "BatchElimination"),
+    "uniform": ("uniform", "UniformSampling"),
+}
 _EARLIER = {("top-two", 1): ("top_two._revision_1", "TopTwo")}
 
 HOMES = _FOR_A_CONFIDENCE | _FOR_A_BUDGET
@@ -33,7 +39,7 @@ DEFAULT_AGENT = "top-two"
 
 def default_agent(goal: Goal) -> str:
     """Return the spec of the agent that a benchmark uses for a goal, unless told otherwise."""
-    if goal.budget is not None and "borderline" in HOMES:
+    if goal.budget is not None:
         return "borderline"
     return DEFAULT_AGENT if goal.top == 1 else "qlucb"
 
