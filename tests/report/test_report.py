@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import gymnasium as gym
@@ -75,6 +76,20 @@ def test_the_command_writes_the_page_and_every_kind_of_plot(folder, capsys):
     first = (folder / "report.html").read_bytes()
     with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
         assert write_report(str(folder)).read_bytes() == first
+
+
+def test_format_1_keeps_its_report(tmp_path):
+    """The names are those that the first release wrote for this folder."""
+    folder = shutil.copytree(Path(__file__).parents[1] / "bench/format_1", tmp_path / "old")
+    write_report(folder)
+    assert {path.stem for path in (folder / "plots").iterdir()} == {
+        *(f"{kind}-1-all-problems" for kind in ("pulls", "paired", "lower-bound", "distribution")),
+        "allocation-1-pair-quantile-0.5",
+        "allocation-2-equal-quantile-0.5",
+        "error-rate-delta-0.05",
+    }
+    assert "doubled-max-q failed in 2 runs" in words(folder)
+    assert "udget" not in words(folder)
 
 
 def test_the_plots_hold_the_figures_of_the_runs(finished):
@@ -209,6 +224,8 @@ def test_bad_input(tmp_path, finished, capsys):
     assert not list(tmp_path.iterdir())
     with pytest.raises(ValueError, match="Choose from: svg, png, pdf"):
         write_report(finished, plot_format="gif")
+    with pytest.raises(ValueError, match="not kept in a folder"):
+        write_report(Results(qb.load_results(finished).experiment, []))
 
 
 def test_importing_loads_no_matplotlib():

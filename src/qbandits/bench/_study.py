@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from qbandits.bench._summary import (
 
 # The largest chance of calling an agent overconfident when it keeps its promise.
 _FALSE_ALARM = 0.05
+_MOST_BREACHES_LISTED = 3  # Of one agent. A sweep of delta could otherwise give a page of them.
 
 
 class ErrorRate(NamedTuple):
@@ -126,12 +127,16 @@ class Breach:
     """An agent's errors on some problems, which are too many for their delta to be chance.
 
     Under drift that breaks no promise, but it is still what a reader wants to know.
+
+    Attributes:
+        further_deltas: How many more of the agent's breaches this one stands for.
     """
 
     agent: str
     delta: float
     cases: Sequence[Case]
     rate: ErrorRate
+    further_deltas: int = 0
 
     @property
     def under_drift(self) -> bool:
@@ -140,14 +145,19 @@ class Breach:
     @property
     def charge(self) -> str:
         if self.under_drift:
-            return f"{self.agent} is misled by drift, where delta {self.delta:g} is not promised:"
+            return (
+                f"{self.agent} is often wrong under drift, where delta {self.delta:g} is not "
+                "promised:"
+            )
         return f"{self.agent} is wrong more often than delta {self.delta:g} allows:"
 
     @property
     def evidence(self) -> str:
         where = self.cases[0].title if len(self.cases) == 1 else counted(len(self.cases), "problem")
-        wrong = "wrong in " if self.under_drift else ""
-        return f"{wrong}{self.rate.errors:,} of {counted(self.rate.runs, 'run')} on {where}."
+        text = f"{self.rate.errors:,} of {counted(self.rate.runs, 'run')} on {where}."
+        if self.further_deltas:
+            text += f" The same holds at {counted(self.further_deltas, 'smaller delta')}."
+        return text
 
 
 class Study:
@@ -236,10 +246,13 @@ class Study:
         return found
 
     def all_breaches(self) -> Iterator[Breach]:
-        """Yield every agent's breaches: the broken promises, and then those under drift."""
+        """Yield the breaches to tell a reader of: broken promises, then those under drift."""
         for drifting in False, True:
             for agent in self.active:
-                yield from self.breaches(agent, drifting)
+                found = self.breaches(agent, drifting)
+                if len(found) > _MOST_BREACHES_LISTED:
+                    found = [replace(found[0], further_deltas=len(found) - 1)]
+                yield from found
 
 
 def _cases(results: Results) -> Iterator[Case]:

@@ -9,6 +9,8 @@ from scipy import special
 
 from qbandits.bench import setting_text
 
+_LEAST_LOG_RANGE = 8  # The largest value over the smallest. A linear axis is easier to read.
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -70,7 +72,7 @@ def _spacing(setting: str, numbers: list[float]) -> tuple[list[float], str]:
     if setting == "delta" and are_shares:
         # In theory, pulls lie on a straight line against this.
         return [-math.log(number) for number in numbers], "delta, spaced as log(1/delta)"
-    if min(numbers) > 0:
+    if 0 < _LEAST_LOG_RANGE * min(numbers) <= max(numbers):
         logs = [math.log(number) for number in numbers]
         if _evenness(logs) > _evenness(numbers):
             return logs, f"{setting} (log scale)"

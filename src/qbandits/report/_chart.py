@@ -31,7 +31,8 @@ class Chart:
         measure: The label of the axis of values.
         places: The rows' labels, each of one or two lines.
         marks: By agent, one for each place.
-        axis: If given, the places lie along it and the marks are joined. Otherwise they are rows.
+        axis: If given, the places lie along it. Otherwise they are rows.
+        joined: Whether a line joins an agent's marks along the axis.
         baseline: A reference that is the same at every place.
         levels: By agent, a value that does not depend on the place.
         linear: Whether the scale of values is linear, from 0. Otherwise it is logarithmic.
@@ -44,6 +45,7 @@ class Chart:
     places: Sequence[tuple[str, ...]]
     marks: Mapping[str, Sequence[Mark | None]]
     axis: Axis | None = None
+    joined: bool = True
     reference_name: str = ""
     reference: Sequence[Mark | None] = ()
     baseline: float | None = None

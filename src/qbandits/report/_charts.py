@@ -93,7 +93,7 @@ def errors(study: Study) -> Iterator[Chart]:
         is_curve = group.axis and (drifts or group.axis.setting == "delta")
         for part in [group] if is_curve else group.as_rows():
             deltas = [Mark(case.problem.goal.delta, hollow=case.drifts) for case in part.cases]
-            name = "delta (not promised under drift)" if drifts else "delta"
+            name = "delta (not promised)" if drifts else "delta"
             chart = _chart(study, part, measure)
             yield replace(chart, reference_name=name, reference=deltas, linear=True)
 
@@ -146,6 +146,7 @@ def _pooled_errors(study: Study) -> Iterator[Chart]:
             places=[(label,) for label in axis.labels],
             marks={a: [_rate(study.errors(a, cases)) for cases in pools.values()] for a in shown},
             axis=axis,
+            joined=False,  # Each delta may have problems of its own.
             reference_name="delta",
             reference=[Mark(delta) for delta in pools],
             linear=True,

@@ -4,6 +4,7 @@ Margins are worked out here, in inches: Matplotlib's layout engines would draw e
 """
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from itertools import count
 from typing import Any
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from qbandits._text import printable
 from qbandits.report._axis import Axis
 from qbandits.report._chart import Chart, Mark
 from qbandits.report._scale import Scale
@@ -22,14 +24,14 @@ _MOST_FULL_SIZE_MARKS = 25  # On one curve.
 
 # In inches. From the top, a figure has its title, the plot, the axis below it, and the legend.
 _WIDTH, _RIGHT_MARGIN = 4.0, 0.2
-_TITLE_HEIGHT, _TITLE_BASELINE, _TITLE_INDENT = 0.36, 0.23, 0.12
+_TITLE_HEIGHT, _TITLE_BASELINE, _TITLE_INDENT, _TITLE_LINE = 0.36, 0.23, 0.12, 0.18
 _AXIS_HEIGHT, _TICK_WIDTH = 0.45, 0.45
 _LEGEND_LINE, _LEGEND_MARGIN, _LEGEND_SYMBOL, _LEGEND_NAME = 0.175, 0.1, 0.45, 3.4
 _CURVES_HEIGHT, _CURVES_LEFT = 2.3, 0.7
 _ROW_LABEL, _ROW_LABEL_MARGIN, _ROW_PADDING, _LEAST_ROWS_HEIGHT = 1.6, 0.2, 0.08, 0.6
 _TEXT_LINE, _BAR_HEIGHT, _MARK_HEIGHT = 0.15, 0.075, 0.05
 # As shares of the horizontal axis.
-_END_MARGIN, _LETTER_WIDTH, _LABEL_GAP = 0.05, 0.028, 0.01
+_END_MARGIN, _LETTER_WIDTH, _LABEL_GAP, _DODGE = 0.05, 0.028, 0.01, 0.012
 # As shares of a row's height.
 _LANES_HEIGHT, _STROKE_REACH = 0.8, 0.42
 
@@ -59,13 +61,14 @@ def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
     else:
         left = max(map(width, "\n".join(labels).split("\n"))) + _ROW_LABEL_MARGIN
         inner = max(_row_height(chart) * len(labels), _LEAST_ROWS_HEIGHT)
-    height = _TITLE_HEIGHT + inner + below
+    title = _title_lines(chart.title)
+    height = _TITLE_HEIGHT + (len(title) - 1) * _TITLE_LINE + inner + below
     figure = Figure(figsize=(_WIDTH, height))
     box = left / _WIDTH, below / height, 1 - (left + _RIGHT_MARGIN) / _WIDTH, inner / height
     axes = figure.add_axes(box, axisbelow=True, autoscale_on=False)
-    title = fitted(chart.title, _WIDTH - 2 * _TITLE_INDENT, TITLE_POINTS, "bold")
-    corner = _TITLE_INDENT / _WIDTH, 1 - _TITLE_BASELINE / height
-    figure.text(*corner, title, size=TITLE_POINTS, weight="bold")
+    for number, line in enumerate(title):
+        corner = _TITLE_INDENT / _WIDTH, 1 - (_TITLE_BASELINE + number * _TITLE_LINE) / height
+        figure.text(*corner, line, size=TITLE_POINTS, weight="bold")
     key = figure.legend(
         [handle for _, handle in keys],
         ["-"] * len(keys),  # Matplotlib 3.9 would drop a name that starts with an underscore.
@@ -87,6 +90,19 @@ def _figure(chart: Chart, agents: Sequence[str]) -> Figure:
         places = _lay_out_rows(axes, labels, scale, chart.measure)
     _draw_marks(axes, chart, looks, places, scale)
     return figure
+
+
+def _title_lines(title: str) -> list[str]:
+    """Break a long title at the comma nearest its middle, since a sweep's settings all matter."""
+
+    def fit(text: str) -> str:
+        return fitted(text, _WIDTH - 2 * _TITLE_INDENT, TITLE_POINTS, "bold")
+
+    breaks = [match.end() for match in re.finditer(", ", title)]
+    if not breaks or fit(title) == printable(title):
+        return [fit(title)]
+    middle = min(breaks, key=lambda at: abs(at - len(title) / 2))
+    return [fit(title[:middle].rstrip()), fit(title[middle:])]
 
 
 def _lay_out_curves(axes: Axes, axis: Axis, scale: Scale, measure: str) -> list[float]:
@@ -137,13 +153,12 @@ def _draw_marks(
             axes.add_artist(Line2D(x, y, clip_on=False, solid_capstyle="butt", **look))
 
     def series(marks: Sequence[Mark | None], shift: float, look: dict[str, Any]) -> None:
-        found = [(p + shift, mark) for p, mark in zip(places, marks, strict=True) if mark]
-        if chart.axis:
-            path = [(p, m.value if m else math.nan) for p, m in zip(places, marks, strict=True)]
-            plot(
-                path,
-                **{"linewidth": 1.1, **look, "linestyle": look["linestyle"] or "-", "marker": ""},
-            )
+        shifted = [(place + shift, mark) for place, mark in zip(places, marks, strict=True)]
+        found = [(p, mark) for p, mark in shifted if mark]
+        if chart.axis and (chart.joined or marks is chart.reference):
+            path = [(p, mark.value if mark else math.nan) for p, mark in shifted]
+            line = {"linewidth": 1.1, **look, "linestyle": look["linestyle"] or "-", "marker": ""}
+            plot(path, **line)
         spans = [(p, end) for p, mark in found if mark.span for end in (*mark.span, math.nan)]
         boxes = [(p, end) for p, mark in found if mark.box for end in (*mark.box, math.nan)]
         plot(spans, color=look["color"], linewidth=1)
@@ -168,11 +183,19 @@ def _draw_marks(
             plot(strokes, color=INK, linewidth=1.2, linestyle=dashes)
     for agent, level in chart.levels.items():
         plot([(0, level), (1, level)], **_level_look(looks[agent]))
-    alone = all(sum(map(bool, row)) <= 1 for row in zip(*chart.marks.values(), strict=True))
     drawn = [name for name in looks if name in chart.marks]
-    spacing = 0 if chart.axis or alone else _LANES_HEIGHT / len(drawn)
+    spacing = _lane_spacing(chart, len(drawn))
     for lane, name in enumerate(drawn):
         series(chart.marks[name], (lane - (len(drawn) - 1) / 2) * spacing, looks[name])
+
+
+def _lane_spacing(chart: Chart, lanes: int) -> float:
+    """Return how far apart to draw the agents' marks of one place, so that none hides another."""
+    if chart.axis:
+        # Error rates have long intervals, and are often equal.
+        return min(_DODGE, _END_MARGIN / lanes) if chart.unit == "share" else 0
+    alone = all(sum(map(bool, row)) <= 1 for row in zip(*chart.marks.values(), strict=True))
+    return 0 if alone else _LANES_HEIGHT / lanes
 
 
 def _row_height(chart: Chart) -> float:
