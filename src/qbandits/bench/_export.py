@@ -1,6 +1,7 @@
 """`format_summary`: a benchmark's summary as CSV, Markdown or LaTeX."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 
@@ -16,14 +17,16 @@ from qbandits.goal import GOAL_FIELDS
 _NONE = "\N{EN DASH}"
 # These change what a row means, so they get a column wherever they are set, swept or not.
 _ALWAYS_SHOWN = ("tolerance", "top", "budget")
-_OVERCONFIDENT, _SOME_FAILED, _CUT_OFF = "†", "‡", "≥"
+_OVERCONFIDENT, _MISLED, _SOME_FAILED, _CUT_OFF = "†", "§", "‡", "≥"
 _MEANINGS = {
     _CUT_OFF: "Counts runs that were cut off.",
     _OVERCONFIDENT: "Wrong more often than delta allows.",
+    _MISLED: "Often wrong under drift, where delta is not promised.",
     _SOME_FAILED: "Leaves out runs that failed.",
 }
 
-_Settings = dict[str, object]
+_Column = tuple[str, str, list[str]]  # Its heading, its alignment and its cells.
+_Doubts = Mapping[tuple[Case, str], str]  # The mark of an agent on a problem, or empty text.
 
 
 def format_summary(
@@ -44,12 +47,15 @@ def format_summary(
         raise TypeError(f"results must come from benchmark or load_results, not {results!r:.60}")
     _checks.choice("format", format, ("csv", "markdown", "latex"))
     study = Study(results)
-    if by_agent is not None:
-        _checks.choice("measure", by_agent, ("pulls", "errors"))
-        study = _measurable(study, by_agent)
-    if format == "csv":
-        return _full_csv(study) if by_agent is None else _csv_by_agent(study, by_agent)
-    table = _full_table(study) if by_agent is None else _table_by_agent(study, by_agent)
+    if by_agent is None:
+        if format == "csv":
+            return _full_csv(study)
+        table = _full_table(study, _doubts(study))
+    else:
+        measured = _measurable(study, _checks.choice("measure", by_agent, ("pulls", "errors")))
+        if format == "csv":
+            return _csv_by_agent(measured, by_agent)
+        table = _table_by_agent(measured, by_agent, _doubts(study))
     return markdown(table) if format == "markdown" else latex(table)
 
 
@@ -105,9 +111,9 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(",".join(map(cell, row)) + "\n" for row in [header, *rows])
 
 
-def _full_table(study: Study) -> Table:
+def _full_table(study: Study, doubts: _Doubts) -> Table:
     pairs = [(case, agent) for case in study.cases for agent in case.summaries]
-    records, marks = study.results.agent_records, _Marks(study)
+    records = study.results.agent_records
 
     def column(cell: Callable[[Case, str], str]) -> list[str]:
         return [cell(case, agent) for case, agent in pairs]
@@ -121,7 +127,7 @@ def _full_table(study: Study) -> Table:
         "runs": counts("runs"),
         "mean pulls ± s.e.": column(_pulls),
         "over bound": column(_over_bound),
-        "error rate": column(lambda case, agent: _error_rate(case, agent) + marks.of(case, agent)),
+        "error rate": column(lambda case, agent: _error_rate(case, agent) + doubts[case, agent]),
         "95% interval": column(_interval),
         "undecided": counts("undecided"),
         "failed": counts("failed"),
@@ -138,18 +144,16 @@ def _full_table(study: Study) -> Table:
     return _table(columns, _notes(figures.values()), starts)
 
 
-def _table_by_agent(study: Study, measure: str) -> Table:
-    agents, marks = _agents(study), _Marks(study)
+def _table_by_agent(study: Study, measure: str, doubts: _Doubts) -> Table:
+    agents = _agents(study)
     figures: dict[str, list[str]] = {agent: [] for agent in agents}
     for case in study.cases:
-        best = _best(case, measure, marks)
+        best = _best(case, measure, doubts)
         for agent in agents:
             text = _NONE
             if agent in case.summaries:
                 text = _pulls(case, agent) if measure == "pulls" else _error_rate(case, agent)
-                text += marks.of(case, agent) + (
-                    _SOME_FAILED if case.summaries[agent].failed else ""
-                )
+                text += doubts[case, agent] + (_SOME_FAILED if case.summaries[agent].failed else "")
             figures[agent].append(Bold(text) if agent in best else text)
 
     sizes = sorted({summary.runs for summary in study.summaries if summary.runs} or {0})
@@ -164,18 +168,18 @@ def _table_by_agent(study: Study, measure: str) -> Table:
     return _table(columns, notes + _notes(figures.values()), ())
 
 
-class _Marks:
-    """Who is overconfident where. A broken promise taints all of the agent's problems."""
+def _doubts(study: Study) -> _Doubts:
+    """Mark where an agent errs too often. A broken promise casts doubt on all of its pulls."""
+    marks = {}
+    for agent in study.active:
+        if study.breaches(agent):
+            marks |= {(case, agent): _OVERCONFIDENT for case in study.fixed_confidence.cases}
+        for breach in study.breaches(agent, drifting=True):
+            marks |= {(case, agent): _MISLED for case in breach.cases}
+    return defaultdict(str, marks)
 
-    def __init__(self, study: Study) -> None:
-        whole = Study(study.results)
-        self.overconfident = {agent for agent in whole.active if whole.breaches(agent)}
 
-    def of(self, case: Case, agent: str) -> str:
-        return _OVERCONFIDENT if agent in self.overconfident and not case.has_budget else ""
-
-
-def _best(case: Case, measure: str, marks: _Marks) -> list[str]:
+def _best(case: Case, measure: str, doubts: _Doubts) -> list[str]:
     """Return the agents with the lowest score, among those whose score can be trusted.
 
     Without a budget an error rate has only to be within delta, so none is the best.
@@ -185,7 +189,7 @@ def _best(case: Case, measure: str, marks: _Marks) -> list[str]:
     scores = {
         agent: _score(case, agent, measure)
         for agent in case.runs
-        if not marks.of(case, agent) and not case.summaries[agent].failed
+        if not doubts[case, agent] and not case.summaries[agent].failed
     }
     if len(case.runs) < 2 or not scores:
         return []
@@ -208,7 +212,7 @@ def _settings_columns(
     study: Study, pairs: Sequence[tuple[Case, str | None]]
 ) -> dict[str, list[object]]:
     """Return the settings of some problems, each with those of its agent if it has one."""
-    rows: list[_Settings] = []
+    rows: list[dict[str, object]] = []
     for case, agent in pairs:
         goal = case.problem.goal.settings()
         swept = study.results.settings_of(case.problem.key, agent)
@@ -222,9 +226,6 @@ def _settings_columns(
             for row, (case, _) in zip(rows, pairs, strict=True)
         ]
     return columns
-
-
-_Column = tuple[str, str, list[str]]  # Its heading, its alignment and its cells.
 
 
 def _problem_columns(cases: Sequence[Case], settings: Mapping[str, list[object]]) -> list[_Column]:

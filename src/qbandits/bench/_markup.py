@@ -31,6 +31,7 @@ _LATEX = {char: "\\" + char for char in "#$%&_{}"} | {
     "±": r"$\pm$",
     "≥": r"$\geq$",
     "†": r"\dag{}",
+    "§": r"\S{}",
     "‡": r"\ddag{}",
     "\N{EN DASH}": r"\textendash{}",
 }

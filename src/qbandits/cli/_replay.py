@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     which("--run", metavar="N", type=int, help="its number (default: 0)")
     which("--row", metavar="N", type=int, help="instead: its index in load_results(DIR), from 0")
     code = parser.add_argument_group("your own code, which runs only if you name it").add_argument
-    code("--suite", metavar="FILE", help="the suite that the folder was made from")
+    code("--suite", metavar="FILE", help="the folder's suite, if it is not found by itself")
     code("--agent-spec", metavar="SPEC", help="the agent, such as mine.py:Agent")
 
 
