@@ -91,12 +91,21 @@ class TestVariants:
     def test_numpy_header(self, read, text):
         assert read("# " + text)[0] == ARMS
 
-    def test_code_page_is_shown_and_not_guessed(self, read, text):
-        with pytest.raises(
-            ValueError, match=r"(?s)line [12] .*--encoding cp1252 reads 'São Paulo'"
-        ):
-            read(text.encode("cp1252"))
-        assert read(text.encode("cp1252"), encoding="cp1252")[0] == ARMS
+    def test_western_text_is_read_as_cp1252_aloud(self, read, text):
+        arms, notes = read(text.encode("cp1252"))
+        assert arms == ARMS
+        assert "cp1252, as in 'São'" in notes
+        assert read(text.encode("cp1252"), encoding="cp1252") == (ARMS, "")
+
+    @pytest.mark.parametrize(
+        ("name", "page"),
+        [("São Paulo", "mac-roman"), ("Łódź", "cp1250"), ("Москва", "cp1251"), ("北京", "gbk")],
+    )
+    def test_another_code_page_is_shown_and_not_guessed(self, read, text, name, page):
+        data = text.replace("São Paulo", name).encode(page)
+        with pytest.raises(ValueError, match=f"(?s)line [12] .*--encoding {page} reads '{name}'"):
+            read(data)
+        assert read(data, encoding=page)[0][name] == ARMS["São Paulo"]
 
     @pytest.mark.parametrize("cell", ["", " ", "NA", "n/a", "NaN", "null", "-", "#DIV/0!", "#N/A"])
     def test_missing_values_are_counted(self, read, text, cell):
@@ -106,7 +115,7 @@ class TestVariants:
 
     @pytest.mark.parametrize("old", ["12.5", "13.125", "7"])
     @pytest.mark.parametrize(
-        "cell", ["slow", "12 ms", "1_0", "0x10", "infinite", "1e301", "1.2.3", "5%"]
+        "cell", ["slow", "12 kB", "1_0", "0x10", "infinite", "1e301", "1.2.3", "5%"]
     )
     def test_a_bad_cell_is_refused_wherever_it_stands(self, read, text, old, cell):
         line = text[: text.index(old)].count("\n") + 1
@@ -155,7 +164,13 @@ class TestVariants:
             {"header_line": 2},
             {"x": [1, 3], "y": [2, 4]},
         ),
-        ("arm v\na 1\nb  2\n", "--separator", {"separator": "space"}, {"a": [1], "b": [2]}),
+        ("arm:v\na:1\nb:2\n", "--separator", {"separator": ":"}, {"a": [1], "b": [2]}),
+        (
+            "a b\n1 200\n3 400\n",
+            "--separator space",
+            {"separator": "space"},
+            {"a": [1, 3], "b": [200, 400]},
+        ),
         ("arm,v,v\na,1,2\n", "which column", {"value": "3"}, {"a": [2]}),
     ],
 )
@@ -210,7 +225,7 @@ def test_layouts_that_need_no_flag(read, text, arms, note):
         ("", {}, "t.csv: it is empty"),
         ("arm,v\n", {}, "no rows below the header on line 1"),
         ("arm,v\na,NA\n", {"value": "v"}, "every value in the column 'v' is missing"),
-        ("arm,v\na,1 ms\nb,2 ms\n", {}, "line 2 has '1 ms'"),
+        ("arm,v\na,1 ell\nb,2 ell\n", {}, "line 2: '1 ell' is not a number"),
         ("arm,v\na,1\n,2\n,3\n", {}, "line 3 has a value but no arm"),
         ("arm,v\na,1\nb,2,5\nc,3\n", {}, "line 3 has more than the table's 2 columns"),
         (
@@ -234,7 +249,7 @@ def test_layouts_that_need_no_flag(read, text, arms, note):
         (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "save it as .xlsx or CSV"),
         ('<?xml version="1.0"?>\n<testResults/>', {}, "XML"),
-        ('[{"arm": "a", "v": 1}]', {}, "JSON"),
+        ('[{"arm": "a", "v": 1}', {}, "line 1 is not valid JSON"),
     ],
 )
 def test_refusals_name_the_cause(read, content, options, message):

@@ -10,10 +10,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qbandits.tables import _delimited
+from qbandits.tables import LiveColumn, _delimited
 from qbandits.tables._numbers import NumberReader
 from qbandits.tables._options import Options
-from qbandits.tables._stream import Stream
 
 PIECES = [
     *',,,;;\t|""\n\n\n\r .-#_\0\x1a\x1b\ufeff\u2028é²٣',
@@ -75,7 +74,7 @@ def test_any_bytes_give_arms_or_a_message(read, start, data, packed):
 @given(SOUP, st.sampled_from([None, "a", "2"]))
 def test_any_stream_gives_values_or_a_message(text, value):
     with contextlib.suppress(ValueError):
-        for values in Stream(io.BytesIO(text.encode()), Options(value=value), None):
+        for values in LiveColumn(io.BytesIO(text.encode()), Options(value=value), None):
             assert not np.isnan(values).any()
 
 
@@ -99,7 +98,7 @@ def test_the_fast_splitters_agree_with_the_csv_module(read, start, soup, length)
 )
 def test_the_fast_conversion_agrees_with_the_grammar(cell, mark):
     reader = NumberReader(mark, Options(), [])
-    fast = reader._read_plain([cell])
+    fast = reader.read_plain([cell])
     if fast is not None:
         np.testing.assert_array_equal(fast, [reader._read_cell(1, cell)])
 

@@ -21,7 +21,6 @@ def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
         "files",
         nargs="*" if optional else "+",
         metavar="FILE",
-        action=_Files,
         help=f"a table or a benchmark tool's results, or a file for each arm; {pipe}",
     )
 
@@ -45,7 +44,7 @@ def add_question(parser: argparse.ArgumentParser, *, several_quantiles: bool = F
         "-q",
         "--quantile",
         required=True,
-        action="append" if several_quantiles else "store",
+        action="append" if several_quantiles else _Last,
         metavar="Q",
         help=f"as 0.95, p95, 95%% or median{several}",
     )
@@ -123,7 +122,6 @@ def standard_input() -> io.BufferedIOBase:
 
 def load_table(files: Sequence[str], options: Options) -> Table:
     """Read one file, or several that are each an arm."""
-    files = [files] if isinstance(files, str) else files
     return join_files(load_each(files, options), options)
 
 
@@ -146,6 +144,17 @@ def _plot_path(text: str) -> Path:
     return path
 
 
-class _Files(argparse.Action):
-    def __call__(self, parser, namespace, values, option_string=None):  # type: ignore[no-untyped-def]
-        namespace.files = namespace.file = values
+class _Last(argparse.Action):
+    """Keeps the last of a repeated flag, as argparse does, but says so."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            note = f"only the last quantile, {printable(str(values))}, is used; ab takes several"
+            print(f"qbandits: note: {note}", file=sys.stderr)
+        setattr(namespace, self.dest, values)

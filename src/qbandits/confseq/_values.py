@@ -161,7 +161,7 @@ def _is_number(kind: type) -> bool:
 
 def _categories(values: object) -> Labels:
     if _is_arrow_like(values):
-        import narwhals as nw
+        import narwhals.stable.v2 as nw
 
         series = _as_series(values)
         return tuple(series.cat.get_categories()) if nw.is_ordered_categorical(series) else None
@@ -171,7 +171,7 @@ def _categories(values: object) -> Labels:
 
 
 def _as_series(values: Any) -> Any:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     arrow = nw.dependencies.get_pyarrow()
     if arrow is not None and isinstance(values, arrow.Array):

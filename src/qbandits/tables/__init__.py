@@ -2,8 +2,8 @@
 
 from qbandits.tables._encoding import decode
 from qbandits.tables._encoding import marked_encoding as marked_encoding
-from qbandits.tables._grid import tidy_name as tidy_name
-from qbandits.tables._memory import is_frame as is_frame
+from qbandits.tables._frame import is_frame as is_frame
+from qbandits.tables._live import LiveColumn as LiveColumn
 from qbandits.tables._memory import table_of as table_of
 from qbandits.tables._options import FAILED_CHOICES as FAILED_CHOICES
 from qbandits.tables._options import READING_KEYS as READING_KEYS
@@ -15,10 +15,10 @@ from qbandits.tables._options import quoted as quoted
 from qbandits.tables._read import read_arms
 from qbandits.tables._read import read_each as read_each
 from qbandits.tables._read import read_files as read_files
-from qbandits.tables._stream import LiveColumn as LiveColumn
+from qbandits.tables._several import in_one_unit as in_one_unit
+from qbandits.tables._several import join_files as join_files
+from qbandits.tables._source import tidy_name as tidy_name
 from qbandits.tables._table import Columns, DataWarning
 from qbandits.tables._table import Table as Table
-from qbandits.tables._table import in_one_unit as in_one_unit
-from qbandits.tables._table import join_files as join_files
 
 __all__ = ["Columns", "DataWarning", "decode", "read_arms"]

@@ -4,27 +4,31 @@ import contextlib
 import csv
 import itertools
 import re
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits.tables import _limits
-from qbandits.tables._grid import HEAD_ROWS, Block, Row, block_of, tidy_row
+from qbandits.tables._grid import block_of
 from qbandits.tables._numbers import is_number
 from qbandits.tables._options import Options, quoted
+from qbandits.tables._quantities import unit_of_cell
+from qbandits.tables._source import SAMPLE_ROWS, Block, Line, tidy_line
 
 # The comma comes after the others because it also occurs inside numbers.
 SEPARATORS = "\t;,|"
 _BLOCK_LENGTH = 2**15  # small enough that a block's cells stay in the processor's cache
 _SNIFFED_ROWS = 200
+_ENOUGH_ROWS = 20  # to show what the cells of a column look like
 _FENCES = re.compile(r"```\w*")
 
 
 class Delimited:
     """A `Grid` over CSV-like text."""
 
-    def __init__(self, text: str, options: Options) -> None:
+    def __init__(self, text: str, options: Options, notes: list[str]) -> None:
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         self._text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
@@ -37,29 +41,25 @@ class Delimited:
         declared = re.match(r'(?i)"?sep=([^"\n\0])"?[,;\t]*\n', text)
         self._first_line = 2 if declared else 1
         self.separator = options.separator or (declared[1] if declared else self._find_separator())
+        self._drop_torn_line(notes)
 
-    def head(self, first_line: int) -> list[Row]:
-        return self._head(first_line, self.separator, HEAD_ROWS)
+    def head(self, first_line: int) -> list[Line]:
+        return self._head(first_line, self.separator, SAMPLE_ROWS)
 
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+    def blocks(self, first_line: int, width: int, *, as_numbers: bool) -> Iterator[Block]:
+        """With ``as_numbers``, rows of nothing but plain numbers come parsed, twice as fast."""
         line, start = first_line, self._offset(first_line)
         while start < len(self._text):
+            if as_numbers:
+                end = self._line_end(start + _BLOCK_LENGTH)
+                lines = self._text[start:end].split("\n")
+                matrix = _plain_numbers(lines, self.separator)
+                if matrix is not None and matrix.shape == (len(lines), width):
+                    yield Block(range(line, line + len(lines)), list(matrix.T))
+                    line, start = line + len(lines), end + 1
+                    continue
             block, line, start = self._block(line, start, width)
             yield block
-
-    def matrices(self, first_line: int, width: int) -> Iterator[Block | NDArray[np.float64]]:
-        """Like `blocks`, but rows of nothing but plain numbers come parsed, twice as fast."""
-        line, start = first_line, self._offset(first_line)
-        while start < len(self._text):
-            end = self._line_end(start + _BLOCK_LENGTH)
-            lines = self._text[start:end].split("\n")
-            matrix = _plain_numbers(lines, self.separator)
-            if matrix is not None and matrix.shape == (len(lines), width):
-                line, start = line + len(lines), end + 1
-                yield matrix
-            else:
-                block, line, start = self._block(line, start, width)
-                yield block
 
     def _block(self, line: int, start: int, width: int) -> tuple[Block, int, int]:
         """Return a block, and the line and the offset at which the next one starts."""
@@ -142,7 +142,7 @@ class Delimited:
             offset = self._text.find("\n", offset) + 1 or len(self._text)
         return offset
 
-    def _head(self, first_line: int, separator: str, most: int) -> list[Row]:
+    def _head(self, first_line: int, separator: str, most: int) -> list[Line]:
         """Split leniently: the separator may be a wrong guess, and `blocks` checks each row."""
         line = first_line = max(first_line, self._first_line)
         start = self._offset(line)
@@ -153,7 +153,7 @@ class Delimited:
         rows = []
         with contextlib.suppress(csv.Error):
             for cells in reader:
-                row, line = tidy_row(line, cells), first_line + reader.line_num
+                row, line = tidy_line(line, cells), first_line + reader.line_num
                 if row.cells and not _FENCES.fullmatch(row.cells[0]):
                     rows.append(row)
                 if len(rows) == most:
@@ -165,21 +165,82 @@ class Delimited:
         first_line = self._options.header_line or 1
         heads = {mark: self._head(first_line, mark, _SNIFFED_ROWS) for mark in SEPARATORS}
         numeric = {
-            mark: [row for row in head if any(map(is_number, row.cells))]
+            mark: [row for row in head if any(map(_is_amount, row.cells))]
             for mark, head in heads.items()
         }
+        if self._is_spaced(self._head(first_line, " ", _SNIFFED_ROWS), heads):
+            return " "
         most = max(map(len, numeric.values()))
         for mark, rows in numeric.items():
             if 2 * len(rows) > most and any(len(row.cells) > 1 for row in rows):
                 return ";" if mark == "," and self._is_one_column(heads[";"]) else mark
         return max(heads, key=lambda mark: sum(len(row.cells) > 1 for row in heads[mark]))
 
-    def _is_one_column(self, unsplit: list[Row]) -> bool:
+    def _is_spaced(self, spaced: list[Line], heads: dict[str, list[Line]]) -> bool:
+        """Whether spaces split nearly all rows alike, and no other separator is in the header."""
+        rows = [row for row in spaced if not row.cells[0].startswith("#")]
+        body = [row for row in rows[1:] if any(map(_is_amount, row.cells))]
+        if not body or len(body) < 0.8 * (len(rows) - 1):
+            return False
+        width = statistics.mode(len(row.cells) for row in body)
+        if width < 2 or sum(len(row.cells) == width for row in body) < 0.9 * len(body):
+            return False
+        for mark, head in heads.items():
+            split = [len(row.cells) > 1 for row in head if not row.cells[0].startswith("#")]
+            # Commas in the rows alone may be decimal marks.
+            if sum(split) > len(split) / 2 and (mark != "," or not _are_decimal_commas(rows)):
+                return False
+        whole = [" ".join(row.cells) for row in body]
+        if sum(map(_is_amount, whole)) < 0.9 * len(whole):
+            return True
+        if all(map(is_number, whole)) and len(body) == len(rows) - 1:
+            spell = self._options.spell
+            raise ValueError(
+                f"line {body[0].number}: {quoted(whole[0])} can be read in two ways; pass "
+                f"{spell(separator='space')} if it is {width} numbers, or {spell(separator='tab')} "
+                "if it is one"
+            )
+        return False  # one column, of cells such as "12 ms"
+
+    def _drop_torn_line(self, notes: list[str]) -> None:
+        """A file that is still being written ends in the middle of a cell."""
+        start = self._text.rfind("\n") + 1
+        if start == len(self._text) or self.line_count < _ENOUGH_ROWS or self.separator == " ":
+            return
+        *before, last = self._text[start:].split(self.separator)
+        recent = self._text[max(start - _BLOCK_LENGTH, 0) : start].split("\n")[1:-1]
+        rows = [line.split(self.separator) for line in recent]
+        above = [row[len(before)] for row in rows if len(row) > len(before)]
+        if is_number(last):
+            # Too few digits, where every number above has the same number of decimals.
+            decimals = {_decimals(cell) for cell in above if is_number(cell)}
+            is_torn = (
+                len(above) >= _ENOUGH_ROWS
+                and len(decimals) == 1
+                and _decimals(last) < min(decimals)
+            )
+        else:
+            is_start = bool(last) and sum(cell.startswith(last) for cell in above) > 1
+            is_torn = (
+                is_start and len(set(above)) < len(above) / 2 and not self._has_cell(last, start)
+            )
+        if is_torn:
+            notes.append(
+                f"skipped the last line, {self.line_count}, which seems cut short: "
+                f"{quoted(self._text[start:])}; end it with a line break if it is whole"
+            )
+            self._text, self.line_count = self._text[:start], self.line_count - 1
+
+    def _has_cell(self, cell: str, end: int) -> bool:
+        marks = (self.separator, "\n")
+        return any(self._text.find(a + cell + b, 0, end) >= 0 for a in marks for b in marks)
+
+    def _is_one_column(self, unsplit: list[Line]) -> bool:
         """Tell a lone column of numbers such as 12,5 from two columns of whole numbers."""
         lines = [row for row in unsplit if not row.cells[0].startswith("#")]
-        above = list(itertools.takewhile(lambda row: not is_number(row.cells[0]), lines))
+        above = list(itertools.takewhile(lambda row: not _is_amount(row.cells[0]), lines))
         body = [row for row in lines[len(above) :] if "," in row.cells[0]]
-        if not body or not all(is_number(row.cells[0]) for row in body):
+        if not body or not all(_is_amount(row.cells[0]) for row in body):
             return False
         if self._options.decimal == "," or (above and "," not in above[-1].cells[0]):
             return True
@@ -187,9 +248,25 @@ class Delimited:
             return False
         spell = self._options.spell
         raise ValueError(
-            f"line {body[0].line}: {quoted(body[0].cells[0])} can be read in two ways; pass "
+            f"line {body[0].number}: {quoted(body[0].cells[0])} can be read in two ways; pass "
             f"{spell(decimal='comma')} if it is one number, or {spell(separator='comma')} if not"
         )
+
+
+def _is_amount(cell: str) -> bool:
+    return is_number(cell) or unit_of_cell(cell) is not None
+
+
+def _are_decimal_commas(spaced: list[Line]) -> bool:
+    """Whether every comma stands within a number, below a header that has none."""
+    with_commas = [cell for row in spaced for cell in row.cells if "," in cell]
+    has_header = not any(map(is_number, spaced[0].cells))
+    return has_header and all(map(is_number, with_commas))
+
+
+def _decimals(number: str) -> int:
+    fraction = re.search(r"[.,](\d*)\s*$", number)
+    return len(fraction[1]) if fraction else 0
 
 
 def _plain_numbers(lines: list[str], separator: str) -> NDArray[np.float64] | None:

@@ -1,4 +1,4 @@
-"""From bytes to text. What the bytes mark is followed; a legacy code page is never guessed."""
+"""From bytes to text. What the bytes mark is followed; a code page is guessed only aloud."""
 
 import codecs
 import contextlib
@@ -15,6 +15,17 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac-roman", "gbk", "cp932", "cp949")
+_UTF_8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
+_ACCENTED = (
+    "[\u00c0-\u00cf\u00d1-\u00d6\u00d8-\u00dc\u00df-\u00ef\u00f1-\u00f6\u00f8-\u00fc\u0152\u0153]"
+)
+# Western words have an accented letter or two beside plain ones. Other alphabets, read as cp1252,
+# give long runs of them, or signs in the middle of words.
+_WESTERN = re.compile(
+    rf"(?<=[A-Za-z]){_ACCENTED}{{1,2}}(?!{_ACCENTED})|(?<!{_ACCENTED}){_ACCENTED}{{1,2}}(?=[A-Za-z])"
+    r"|(?<= )[\u00e0\u00e8\u00e9](?= )|[\u00a0\u2013\u2014\u2019]"
+    r"|(?<![^\W\d])[\u00b5\u00b0\u201c\u201e\u2018\u00ab]|[€£¥±\u00d7²³\u201d\u201c\u00bb®©\u2122\u2026\u00ba\u00aa](?![^\W\d])"
+)
 
 
 def decode(data: bytes) -> str:
@@ -33,13 +44,20 @@ def decode(data: bytes) -> str:
         raise ValueError(f"{_fault(error, encoding)}; save the file as UTF-8") from None
 
 
-def decode_table(data: bytes, options: Options) -> str:
+def decode_table(data: bytes, options: Options, notes: list[str]) -> str:
     """Like `decode`, with the user's encoding for a file that marks none."""
     marked = marked_encoding(data)
     encoding = marked or chosen_encoding(options)
     try:
         return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
+        if not marked and options.encoding is None and (text := _as_western(data)) is not None:
+            word = re.search(r"\w*[^\0-\x7f]\w*", text[error.start - min(error.start, 30) :])
+            notes.append(
+                f"read it in the code page cp1252, as in {quoted(word[0] if word else '')}; if "
+                f"that looks wrong, pass another, such as {options.spell(encoding='cp1250')}"
+            )
+            return text
         remedy = "save the file again as UTF-8" if marked else _remedy(error, options)
         raise ValueError(f"{_fault(error, encoding)}; {remedy}") from None
 
@@ -67,6 +85,17 @@ def chosen_encoding(options: Options) -> str:
             f"unknown encoding {quoted(encoding)}; common ones are utf-8, {', '.join(_CODE_PAGES)}"
         ) from None
     return encoding
+
+
+def _as_western(data: bytes) -> str | None:
+    """Return the text in cp1252, if each character beyond ASCII is one that belongs where it is."""
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        return None
+    if "\0" in text or _UTF_8_LETTER.search(data):
+        return None
+    return text if _WESTERN.sub("", text).isascii() else None
 
 
 def _fault(error: UnicodeDecodeError, encoding: str) -> str:

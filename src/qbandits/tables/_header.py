@@ -1,17 +1,19 @@
 """Find the row that names the columns, below any titles."""
 
-import re
+import itertools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qbandits._text import counted
-from qbandits.tables._grid import Grid, Row
+from qbandits.tables._failures import FAILURES
 from qbandits.tables._numbers import is_number, is_word
 from qbandits.tables._options import Options, quoted
-from qbandits.tables._roles import is_arm_heading
+from qbandits.tables._profile import is_arm_heading
+from qbandits.tables._quantities import unit_of_cell
+from qbandits.tables._source import UNCALCULATED, Line
+from qbandits.tables._units import Unit, unit_named
 
 _MOST_TITLES = 20
-_UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ecs?)?|(milli|micro)?seconds|min|[kmg]b|bytes|%)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -20,19 +22,21 @@ class Header:
 
     names: list[str]
     line: int
-    sample: list[Row]
+    sample: list[Line]
+    units: dict[int, Unit] = field(default_factory=dict)  # from a row of units below the names
 
 
-def find_header(grid: Grid, options: Options, notes: list[str]) -> Header:
+def find_header(rows: list[Line], options: Options, notes: list[str]) -> Header:
     """Return the header that the user pointed to, or the one that the first rows show."""
-    rows = grid.head(options.header_line or 1)
     if not rows:
         where = f" from line {options.header_line} on" if options.header_line else ""
         raise ValueError(f"it is empty{where}; a table needs a header and rows of numbers")
+    if options.header_line != 0 and (at := _over_row_names(rows)) is not None:
+        rows = [*rows[:at], Line(rows[at].number, ["", *rows[at].cells]), *rows[at + 1 :]]
     if options.header_line is None:
         at = _by_names(rows, options)
         at = _by_shape(rows, options) if at is None else at
-    elif options.header_line and rows[0].line != options.header_line:
+    elif options.header_line and rows[0].number != options.header_line:
         raise ValueError(f"line {options.header_line} is blank, so it cannot be the header")
     else:
         at = 0 if options.header_line else None
@@ -44,14 +48,43 @@ def find_header(grid: Grid, options: Options, notes: list[str]) -> Header:
         return Header([""] * usual, 0, rows[first:])
     _note_titles(rows[:at], notes)
     (line, names), sample = rows[at], rows[at + 1 :]
-    if sample and all(not cell or _UNIT.fullmatch(cell.lower()) for cell in sample[0].cells):
-        notes.append(f"skipped the row of units on line {sample.pop(0).line}")
+    units = _row_of_units(sample[0]) if sample else {}
+    if units:
+        notes.append(f"read the row of units on line {sample.pop(0).number}")
     if not sample:
         raise ValueError(f"there are no rows below the header on line {line}")
-    return Header([names[0].removeprefix("# "), *names[1:]], line, sample)
+    return Header([names[0].removeprefix("# "), *names[1:]], line, sample, units)
 
 
-def _by_names(rows: list[Row], options: Options) -> int | None:
+def _row_of_units(row: Line) -> dict[int, Unit]:
+    """Return each column's unit if a row holds nothing else."""
+    cells = {i: cell.strip("()[] ") for i, cell in enumerate(row.cells) if cell}
+    units = {i: unit_named(cell) or unit_named(cell.lower()) for i, cell in cells.items()}
+    # A lone B, d or h is likelier an arm whose value is missing.
+    if any(unit is None or row.cells[i] in ("B", "D", "d", "H", "h") for i, unit in units.items()):
+        return {}
+    return {i: unit for i, unit in units.items() if unit is not None}
+
+
+def _over_row_names(rows: list[Line]) -> int | None:
+    """Find a header that is one cell short, as R and pandas print it above their row names."""
+    at = next((i for i, row in enumerate(rows) if not _is_comment(row)), 0)
+    header, body = rows[at], rows[at + 1 :]
+    if len(body) < 3 or any(map(is_number, header.cells)) or not all(header.cells):
+        return None
+    if any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return None
+    # Unquoted decimal commas also give a cell too many, so the names must be row numbers.
+    names = [row.cells[0] for row in body]
+    if not all(name.isdecimal() and len(name) < 10 for name in names):
+        return None
+    numbers = list(map(int, names))
+    is_rising = all(a < b for a, b in itertools.pairwise(numbers))
+    is_plain = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return at if (is_rising and is_plain) or len(set(numbers)) == len(numbers) >= 50 else None
+
+
+def _by_names(rows: list[Line], options: Options) -> int | None:
     """Return the first row that holds all the columns which the user named."""
     named = (options.arm, options.value, *options.columns)
     wanted = {name.strip().casefold() for name in named if name is not None}
@@ -67,7 +100,7 @@ def _by_names(rows: list[Row], options: Options) -> int | None:
 class _Shape:
     """The first rows, seen against the columns in which numbers stand."""
 
-    def __init__(self, rows: list[Row], numeric: set[int], options: Options) -> None:
+    def __init__(self, rows: list[Line], numeric: set[int], options: Options) -> None:
         self._rows, self._numeric, self._options = rows, numeric, options
         data = [i for i, row in enumerate(rows) if self._is_data(row)]
         self._first_data = data[0] if data else len(rows)
@@ -91,11 +124,14 @@ class _Shape:
                 return i
         if headings and headings[0] < first_data:
             after_blank = [
-                i for i in sure if 0 < i < first_data and rows[i].line > rows[i - 1].line + 1
+                i for i in sure if 0 < i < first_data and rows[i].number > rows[i - 1].number + 1
             ]
             return max([headings[0], *after_blank])
         above = rows[first_data - 1] if first_data else None
-        if above and _is_comment(above) and self._is_heading(above) and len(above.cells) > 1:
+        is_as_wide = (
+            above and first_data < len(rows) and 1 < len(above.cells) <= len(rows[first_data].cells)
+        )
+        if above and is_as_wide and _is_comment(above) and self._is_heading(above):
             return first_data - 1  # as numpy.savetxt writes it
         at = next((i for i, row in enumerate(rows) if not _is_comment(row)), 0)
         first = rows[at]
@@ -106,36 +142,56 @@ class _Shape:
             return None
         likely, spell = rows[sure[0]] if sure else above or first, self._options.spell
         raise ValueError(
-            f"cannot tell whether line {likely.line} names the columns: "
-            f"{quoted(', '.join(likely.cells))}; pass {spell(header_line=likely.line)} if it does, "
-            f"or {spell(header_line=0)} if no line does"
+            f"cannot tell whether line {likely.number} names the columns: "
+            f"{quoted(', '.join(likely.cells))}; pass {spell(header_line=likely.number)} if it "
+            f"does, or {spell(header_line=0)} if no line does"
         )
 
-    def _has_words(self, row: Row) -> bool:
+    def _has_words(self, row: Line) -> bool:
         return any(is_word(row.cell(column), self._options) for column in self._numeric)
 
-    def _is_data(self, row: Row) -> bool:
+    def _is_data(self, row: Line) -> bool:
         return not self._has_words(row) and any(is_number(row.cell(i)) for i in self._numeric)
 
-    def _is_heading(self, row: Row) -> bool:
+    def _is_heading(self, row: Line) -> bool:
         # pandas and R leave the first column, their index, unnamed.
         return self._has_words(row) and all(row.cell(column) for column in self._numeric - {0})
 
-    def _texts(self, row: Row) -> list[str]:
+    def _texts(self, row: Line) -> list[str]:
         return [cell for i, cell in enumerate(row.cells) if cell and i not in self._numeric]
 
-    def _names_an_arm(self, row: Row) -> bool:
+    def _names_an_arm(self, row: Line) -> bool:
         texts = self._texts(row)
         return bool(texts) and self._labels.issuperset(texts)
 
 
-def _by_shape(rows: list[Row], options: Options) -> int | None:
+def _by_shape(rows: list[Line], options: Options) -> int | None:
+    rows = _with_amounts_as_numbers(rows)
     if numeric := _numeric_columns(rows, options):
         return _Shape(rows, numeric, options).header()
     return max(range(min(len(rows), _MOST_TITLES)), key=lambda i: len(rows[i].cells))
 
 
-def _numeric_columns(rows: list[Row], options: Options) -> set[int]:
+def _with_amounts_as_numbers(rows: list[Line]) -> list[Line]:
+    """In a column of cells such as "12 ms", put a number for each. Elsewhere, 5ms is a heading."""
+
+    def is_amount(cell: str) -> bool:
+        return cell == UNCALCULATED or unit_of_cell(cell) is not None
+
+    balance: Counter[int] = Counter()
+    for row in rows[min(len(rows) // 2, 50) :][:100]:
+        for column, cell in enumerate(row.cells):
+            balance[column] += -1 if is_number(cell) else is_amount(cell)
+    amounts = {column for column, count in balance.items() if count > 0}
+    if not amounts:
+        return rows
+    return [
+        Line(line, ["0" if i in amounts and is_amount(c) else c for i, c in enumerate(cells)])
+        for line, cells in rows
+    ]
+
+
+def _numeric_columns(rows: list[Line], options: Options) -> set[int]:
     """Judge by the later rows, since titles stand at the top."""
     balance: Counter[int] = Counter()
     numeric = set()
@@ -144,16 +200,16 @@ def _numeric_columns(rows: list[Row], options: Options) -> set[int]:
             if is_number(cell):
                 balance[column] += 1
                 numeric.add(column)
-            elif is_word(cell, options):
+            elif is_word(cell, options) and cell.lower() not in FAILURES:
                 balance[column] -= 1
     return {column for column in numeric if balance[column] >= 0}
 
 
-def _is_comment(row: Row) -> bool:
+def _is_comment(row: Line) -> bool:
     return row.cells[0].startswith(("# ", "##", "// "))
 
 
-def _note_titles(rows: list[Row], notes: list[str]) -> None:
+def _note_titles(rows: list[Line], notes: list[str]) -> None:
     if rows:
         first = quoted(" ".join(rows[0].cells))
         notes.append(f"skipped {counted(len(rows), 'line')} above the table, starting with {first}")

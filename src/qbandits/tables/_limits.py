@@ -8,6 +8,7 @@ WORKBOOK_BYTES = 2**28  # after decompression; XML is some thirty times slower t
 LINE_LENGTH = 2**20
 VALUES = 50_000_000
 ARMS = 10_000
+NESTING = 32  # of JSON's lists and objects
 # Beyond this, the difference of two values could overflow.
 MAGNITUDE = 1e300
 
@@ -16,3 +17,17 @@ def too_large(values: ArrayLike) -> NDArray[np.bool_]:
     """Which values are finite yet beyond `MAGNITUDE`. Infinity is valid: it records a time-out."""
     size = np.abs(np.asarray(values, np.float64))
     return (size > MAGNITUDE) & (size < np.inf)
+
+
+def check_columns(count: int) -> None:
+    """Refuse a table with more columns than there may be arms."""
+    if count > ARMS:
+        raise ValueError(
+            f"it has more than the limit of {ARMS:,} columns; samples go down the rows"
+        )
+
+
+def check_values(count: int) -> None:
+    """Refuse a table with too many values."""
+    if count > VALUES:
+        raise ValueError(f"it has more than the limit of {VALUES:,} values; pass arrays in Python")

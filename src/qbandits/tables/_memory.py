@@ -1,6 +1,8 @@
-"""Arms from a mapping, a DataFrame or one column that is already in memory."""
+"""Arms from a mapping or a DataFrame that is already in memory."""
 
+import datetime
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -8,76 +10,105 @@ from typing import Any
 import numpy as np
 
 from qbandits._text import counted
-from qbandits.tables import _collect, _limits
-from qbandits.tables._collect import ArmCodes, Values
-from qbandits.tables._grid import HEAD_ROWS, Row, tidy_name
-from qbandits.tables._options import Options, quoted
-from qbandits.tables._read import Table
-from qbandits.tables._roles import choose_roles
-
-
-def is_frame(data: object) -> bool:
-    """Tell a pandas DataFrame without importing pandas."""
-    return hasattr(data, "columns") and hasattr(data, "iloc")
+from qbandits.confseq import plain_column
+from qbandits.tables import _limits
+from qbandits.tables._arms import table_of_source
+from qbandits.tables._failures import FAILURES
+from qbandits.tables._formats import with_preset
+from qbandits.tables._frame import is_frame, source_of_frame
+from qbandits.tables._numbers import CellError, NumberReader
+from qbandits.tables._options import Options, quoted, some_names
+from qbandits.tables._quantities import unit_of_cell
+from qbandits.tables._table import Arms, Table
+from qbandits.tables._units import SECOND, any_unit, finest
+from qbandits.tables._values import Amounts, ValueReader
 
 
 def table_of(data: Any, options: Options) -> Table:
     """Take the arms of a mapping or a DataFrame. An arm may be empty."""
-    notes: list[str] = []
-    value = None
     if is_frame(data):
-        arms, value = _from_frame(data, options, notes)
-    elif not isinstance(data, Mapping):
+        source = with_preset(source_of_frame(data), options)
+        return table_of_source(source, options, keep_empty=True).oriented(options)
+    if not isinstance(data, Mapping):
         raise TypeError(
-            "the data must be a mapping from arm names to samples, or a pandas DataFrame, not a "
+            "the data must be a mapping from arm names to samples, or a DataFrame, not a "
             f"{type(data).__name__}; to read a file, use qbandits.read_arms(path)"
         )
-    elif options.arm is not None or options.value is not None:
+    if options.arm is not None or options.value is not None:
         raise ValueError("arm and value name a DataFrame's columns; a mapping's keys are its arms")
-    else:
-        arms = {str(name): _floats(f"arm {quoted(str(name))}", data[name]) for name in data}
-        if len(arms) < len(data):
-            raise ValueError('two arms have the same name as text, as 1 and "1" do; rename one')
-    kept, detail = _collect.drop_missing(arms)
-    if lost := sum(map(len, arms.values())) - sum(map(len, kept.values())):
-        notes.append(f"skipped {counted(lost, 'missing value')}{detail}")
-    return Table(kept, value, tuple(notes)).oriented(options)
-
-
-def _from_frame(
-    frame: Any, options: Options, notes: list[str]
-) -> tuple[dict[str, Values], str | None]:
-    if frame.empty:
-        raise ValueError("the DataFrame is empty")
-    headings = [tidy_name(str(heading)) for heading in frame.columns]
-    head = frame.iloc[:HEAD_ROWS]
-    cells = head.astype(object).where(head.notna(), "").itertuples(index=False, name=None)
-    sample = [Row(line, list(map(str, row))) for line, row in enumerate(cells, 1)]
-    roles = choose_roles(headings, sample, options, notes)
-    columns = {
-        headings[i]: _floats(f"column {quoted(headings[i])}", frame.iloc[:, i])
-        for i in roles.values
-    }
-    if roles.arm is None:
-        return columns, None
-    ((value, values),) = columns.items()
-    positions, labels = frame.iloc[:, roles.arm].factorize()
-    coder = ArmCodes()
-    codes = coder.read([*map(str, labels), ""])[positions]  # pandas numbers a missing label -1
-    named = codes >= 0
-    if not named.all():
-        notes.append(
-            f"skipped {counted(int((~named).sum()), 'row')} with no arm; if an arm is called NA or "
-            "None, read the file with qbandits.read_arms, or keep_default_na=False in pandas"
+    if options.where or options.count is not None or options.one_per is not None:
+        raise ValueError(
+            "where, count and one_per name columns, which a mapping lacks; pass them to "
+            "qbandits.read_arms, or pass a DataFrame"
         )
-    return _collect.split_by_arm(coder.names, codes[named], values[named]), value
+    arms = {str(name): _amounts(f"arm {quoted(str(name))}", data[name]) for name in data}
+    if len(arms) < len(data):
+        raise ValueError('two arms have the same name as text, as 1 and "1" do; rename one')
+    table = Table({})
+    if isinstance(data, Arms) and data.table is not None:
+        table, arms = _as_it_was_read(data.table, arms, options)
+    return _with_arms(table, arms, options).oriented(options)
 
 
-def _floats(what: str, samples: Any) -> Values:
-    """Return numbers as floats, with NaN for the missing ones."""
+def _as_it_was_read(
+    table: Table, arms: dict[str, Amounts], options: Options
+) -> tuple[Table, dict[str, Amounts]]:
+    """Restore what `read_arms` knew. Its notes have been given already."""
+    unit = None if table.unit is None else any_unit(table.unit)
+    restored = {}
+    for name, amounts in arms.items():
+        failed = amounts.failed
+        if name in table.failures:
+            if options.failed == "keep":
+                raise ValueError(
+                    'the failed rows have lost their values; pass failed="keep" to read_arms'
+                )
+            # The user may have sorted or cut the array since, so the failures are found again.
+            failed = amounts.values == table.arms[name][table.failures[name]][0]
+        restored[name] = Amounts(amounts.values, amounts.unit or unit, failed)
+    return replace(table, name="", notes=(), direction_notes=()), restored
+
+
+def _with_arms(table: Table, arms: dict[str, Amounts], options: Options) -> Table:
+    units = {amounts.unit for amounts in arms.values() if np.isfinite(amounts.values).any()}
+    if len({unit and unit.kind for unit in units}) > 1:
+        raise TypeError(
+            "the arms have different kinds of unit, or only some have one; convert them"
+        )
+    unit = finest(filter(None, units)) if any(units) else None
+    kept, failures, lost, skipped = {}, {}, {}, 0
+    for name, amounts in arms.items():
+        values, failed = amounts.in_unit(unit)[options.skip :], amounts.failed[options.skip :]
+        is_missing = np.isnan(values) & ~failed
+        is_dropped = is_missing | failed if options.failed == "skip" else is_missing
+        if is_dropped.any():
+            values, failed = values[~is_dropped], failed[~is_dropped]
+            lost[name], skipped = (
+                int(is_missing.sum()),
+                skipped + int((is_dropped & ~is_missing).sum()),
+            )
+        kept[name] = values
+        if failed.any():
+            failures[name] = failed
+    notes = (
+        [f"skipped the first {counted(options.skip, 'row')} of each arm"] if options.skip else []
+    )
+    if missing := sum(lost.values()):
+        counts = [f"{count:,} in {quoted(name)}" for name, count in lost.items() if count]
+        detail = f" ({some_names(counts, 4)})" if len(arms) > 1 else ""
+        notes.append(f"skipped {counted(missing, 'missing value')}{detail}")
+    if skipped:
+        notes.append(f"skipped {counted(skipped, 'failed row')}")
+    return replace(
+        table, arms=kept, failures=failures, notes=tuple(notes), unit=unit.symbol if unit else None
+    )
+
+
+def _amounts(what: str, samples: Any) -> Amounts:
+    """Return numbers or durations as floats, with NaN for the missing ones."""
     if isinstance(samples, str | bytes | Mapping | set) or not isinstance(samples, Iterable):
         raise TypeError(f"{what} must be a sequence of numbers, not a {type(samples).__name__}")
-    listed = samples if hasattr(samples, "__array__") else list(samples)
+    listed = plain_column(samples) if hasattr(samples, "__array__") else list(samples)
     try:
         array = np.asarray(listed)
     except ValueError:  # rows of unequal length
@@ -85,22 +116,48 @@ def _floats(what: str, samples: Any) -> Values:
     if array.ndim != 1:
         raise ValueError(f"{what} must be one-dimensional")
     if array.dtype.kind in "biuf":
-        values = array.astype(np.float64)
+        amounts = Amounts(array.astype(np.float64), None, np.zeros(len(array), bool))
+    elif array.dtype.kind == "m" and not isinstance(listed, list):
+        amounts = Amounts(array / np.timedelta64(1, "s"), SECOND, np.zeros(len(array), bool))
     else:
-        values = np.array([_float(what, sample) for sample in listed], np.float64)
+        amounts = _of_objects(what, list(listed))
+    values = amounts.values
     if isinstance(samples, np.ma.MaskedArray):
         values[np.ma.getmaskarray(samples)] = np.nan
-    for position in np.flatnonzero(_limits.too_large(values))[:1]:
+    if (too_large := _limits.too_large(values)).any():
+        position = int(too_large.argmax())
         raise ValueError(
             f"{what} holds {values[position]} at position {position}, which is beyond "
             f"{_limits.MAGNITUDE:g}; for a timeout use inf"
         )
-    return values
+    return amounts
 
 
-def _float(what: str, sample: object) -> float:
-    if sample is None or type(sample).__name__ == "NAType":
-        return np.nan
-    if isinstance(sample, np.timedelta64) or not isinstance(sample, Real | Decimal | np.bool_):
+def _of_objects(what: str, samples: list[Any]) -> Amounts:
+    """Read a mixture of numbers, durations and gaps, as the cells of a file are read."""
+    cells = [_cell(what, sample) for sample in samples]
+    has_units = any(unit_of_cell(cell) for cell in cells if not cell[-1:].isdigit() or ":" in cell)
+    reader = ValueReader(NumberReader(".", Options(), []), None, has_units=has_units)
+    try:
+        return reader.read(range(len(cells)), cells)
+    except CellError as error:
+        raise ValueError(
+            f"{what} holds {error.cell} at position {error.line}, which {error.problem}"
+        ) from None
+
+
+def _cell(what: str, sample: object) -> str:
+    if sample is None or type(sample).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(sample, datetime.timedelta | np.timedelta64):
+        seconds = sample / (
+            np.timedelta64(1, "s")
+            if isinstance(sample, np.timedelta64)
+            else datetime.timedelta(seconds=1)
+        )
+        return "" if np.isnan(seconds) else f"{float(seconds)!r} s"
+    if isinstance(sample, str) and (unit_of_cell(sample.strip()) or sample.lower() in FAILURES):
+        return sample
+    if not isinstance(sample, Real | Decimal | np.bool_):
         raise TypeError(f"{what} holds {sample!r}, which is not a number; convert it first")
-    return float(sample)
+    return repr(float(sample))

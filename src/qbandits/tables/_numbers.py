@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from qbandits.tables._options import Options, quoted
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
     | {"null", "none", "nil", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
+    | {"#null!", "#calc!", "#spill!", "nat", "+nan"}
 )
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"  # and the Swiss apostrophe
@@ -61,6 +63,12 @@ class CommaError(CellError):
 def is_number(cell: str) -> bool:
     """Whether a stripped cell is a number under either decimal mark."""
     return bool(_GRAMMARS["."].fullmatch(cell) or _GRAMMARS[","].fullmatch(cell))
+
+
+def number_text(number: object) -> str:
+    """Write a number that a format has parsed. A stored 1.234 must never pass for 1234."""
+    text = str(number)
+    return text + "0" if DOUBTFUL.fullmatch(text) else text
 
 
 def is_word(cell: str, options: Options) -> bool:
@@ -120,20 +128,37 @@ class NumberReader:
         self._explain_thousands = options.decimal is None
 
     @property
-    def is_plain(self) -> bool:
-        """Whether a finite number in Python's syntax always stands for itself."""
-        return self._decimal == "." and not self._sentinels
+    def has_decimal_point(self) -> bool:
+        return self._decimal == "."
+
+    @property
+    def has_own_missing(self) -> bool:
+        """Whether the user has named further cells that stand for a missing value."""
+        return bool(self._options.missing)
+
+    def is_missing(self, cell: str) -> bool:
+        return cell.lower() in self._missing
+
+    def check(self, lines: Sequence[int], numbers: NDArray[Any]) -> NDArray[np.float64]:
+        """Return a copy, as floats, of numbers that a format has already parsed."""
+        values = numbers.astype(np.float64)
+        if self._sentinels:
+            values[np.isin(values, self._sentinels)] = np.nan
+        if (too_large := _limits.too_large(values)).any():
+            row = int(too_large.argmax())
+            raise self._refusal(lines[row], str(values[row]), too_large=True)
+        return values
 
     def read(self, lines: Sequence[int], cells: Sequence[str]) -> NDArray[np.float64]:
         """Return one float for each cell."""
-        values = self._read_plain(cells)
+        values = self.read_plain(cells)
         if values is None:
             values = np.fromiter(map(self._read_cell, lines, cells), np.float64, len(cells))
         if self._sentinels:
             values[np.isin(values, self._sentinels)] = np.nan
         return values
 
-    def _read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+    def read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
         """Let `float` read the column where it is sure to agree with the slower `_read_cell`."""
         joined = "\n".join(cells)
         if "_" in joined or _OTHER[self._decimal] in joined:
@@ -151,7 +176,7 @@ class NumberReader:
 
     def _read_cell(self, line: int, cell: str) -> float:
         text = cell.strip()
-        if text.lower() in self._missing or text.lower() == "+nan":
+        if self.is_missing(text):
             self._as_nan[cell] = "nan"
             return math.nan
         if self._assumed and "," in text and is_number(text):

@@ -154,6 +154,12 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(map(quoted, names[:most])) + rest
 
 
+def some_names(names: Sequence[str], most: int = 8) -> str:
+    """List the first few of some names, without quotes."""
+    shown = ", ".join(printable(name[:80]) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def _text(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise TypeError(f"{name} must be text, not {value!r}")

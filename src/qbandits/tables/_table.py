@@ -1,24 +1,21 @@
 """What reading gives: the arms, and an account of how they were found."""
 
-import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qbandits._text import counted, printable
-from qbandits.tables._options import Options, listing, quoted
-from qbandits.tables._units import any_unit, convert, finest, names_a_time, unit_named, words_of
+from qbandits.tables._options import Options, quoted, some_names
+from qbandits.tables._units import any_unit, convert, names_a_time, unit_named, words_of
 
 Values: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
-_MOST_NAMES = 8
 _AMOUNT = re.compile(r"([^\d\s.+-]*)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 
 
@@ -50,8 +47,8 @@ class Columns:
         by_role: dict[str, list[str]] = {}
         for name, role in self.used.items():
             by_role.setdefault(role, []).append(name)
-        used = ", ".join(f"{_some(names)} ({role})" for role, names in by_role.items())
-        return f"Columns used: {used}. Left out: {_some(self.left_out) or 'none'}."
+        used = ", ".join(f"{some_names(names)} ({role})" for role, names in by_role.items())
+        return f"Columns used: {used}. Left out: {some_names(self.left_out) or 'none'}."
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form that ``--json`` prints."""
@@ -75,6 +72,7 @@ class Table:
         tool: The benchmark tool that wrote the file, if the values are its times or sizes.
         failures: For each arm that has some, which values stand for a failure.
         timed_out: Whether some failures are timeouts, which shows that the values are times.
+        direction_notes: Those of the notes that follow from the direction.
     """
 
     arms: dict[str, Values]
@@ -89,6 +87,7 @@ class Table:
     tool: str | None = None
     failures: Mapping[str, Mask] = field(default_factory=dict)
     timed_out: bool = False
+    direction_notes: tuple[str, ...] = ()
 
     @property
     def label(self) -> str | None:
@@ -130,7 +129,7 @@ class Table:
 
     def oriented(self, options: Options) -> "Table":
         """Settle which way is better, and put the failures at the other end."""
-        notes = list(self.notes)
+        notes: list[str] = []
         is_ranked = options.ranked or options.goal is not None
         if options.goal is not None:
             minimize = options.goal.minimize
@@ -144,7 +143,7 @@ class Table:
                 "if this is meant"
             )
         if not self.failures:
-            return replace(self, minimize=minimize, notes=tuple(notes))
+            return replace(self._with_direction_notes(notes), minimize=minimize)
 
         # An answer that ranks nothing has no direction, but a time that never ended is a long one.
         is_high = minimize or (holds_times and not is_ranked and not options.maximize)
@@ -153,93 +152,56 @@ class Table:
         for name, failed in self.failures.items():
             arms[name] = np.where(failed, worst, arms[name])
         counts = {name: int(failed.sum()) for name, failed in self.failures.items()}
-        shares = [f"{n:,} of {len(arms[name]):,} in {quoted(name)}" for name, n in counts.items()]
+        by_count = sorted(counts.items(), key=lambda item: -item[1])
+        shares = [f"{n:,} of {len(arms[name]):,} in {quoted(name)}" for name, n in by_count]
         is_settled = is_high or is_ranked or options.maximize
         turn = "" if is_settled else f"{options.spell(minimize=True)} if lower is better, or "
         notes.append(
             f"counted {counted(sum(counts.values()), 'failure')} as the worst value, {worst} "
-            f"({_some(shares, 4)}); pass {turn}{options.spell(failed='skip')} to leave them out"
+            f"({some_names(shares, 4)}); pass {turn}{options.spell(failed='skip')} to leave "
+            "them out"
         )
-        return replace(self, arms=arms, minimize=minimize, notes=tuple(notes))
+        return replace(self._with_direction_notes(notes), arms=arms, minimize=minimize)
+
+    def with_name_in_notes(self) -> "Table":
+        """Start each note and warning with the file's name, for an answer from several files."""
+
+        def named(messages: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(f"{self.name}: {message}" for message in messages)
+
+        return replace(
+            self,
+            notes=named(self.notes),
+            warnings=named(self.warnings),
+            direction_notes=named(self.direction_notes),
+        )
 
     def announce(self, stacklevel: int = 2) -> None:
         """Raise each note and warning as a `DataWarning` that names the file."""
+        prefix = f"{self.name}: " if self.name else ""
         for message in (*self.notes, *self.warnings):
-            prefix = f"{self.name}: " if self.name else ""
             warnings.warn(prefix + message, DataWarning, stacklevel=stacklevel + 1)
+
+    def _with_direction_notes(self, notes: list[str]) -> "Table":
+        others = [note for note in self.notes if note not in self.direction_notes]
+        return replace(self, notes=(*others, *notes), direction_notes=tuple(notes))
 
     def _holds_times(self) -> bool:
         if self.unit is not None:
             return any_unit(self.unit).kind == "time"
         headings = list(self.arms) if self.value is None and self.columns.used else [self.value]
-        return self.timed_out or all(names_a_time(heading or "") for heading in headings)
-
-
-def in_one_unit(tables: Sequence[Table]) -> list[Table]:
-    """Bring tables that are to be compared to the finest of their units."""
-    units = [any_unit(table.unit) for table in tables if table.unit is not None]
-    if not units:
-        return list(tables)
-    target = finest(units)
-    if len(units) < len(tables) or any(unit.kind != target.kind for unit in units):
-        stated = {table.unit: table.name or f"table {i}" for i, table in enumerate(tables, 1)}
-        found = [f"{name} is in {unit or 'no stated unit'}" for unit, name in stated.items()]
-        raise ValueError(
-            f"the values cannot be compared: {_some(found)}; give each the same kind of unit, in "
-            "its cells or in its heading, as in latency_ms"
+        return self.timed_out or (
+            bool(headings) and all(names_a_time(heading or "") for heading in headings)
         )
-    return [
-        replace(
-            table,
-            arms={name: convert(values, unit, target) for name, values in table.arms.items()},
-            unit=target.symbol,
-        )
-        for table, unit in zip(tables, units, strict=True)
-    ]
 
 
-def join_files(tables: Sequence[Table], options: Options) -> Table:
-    """Take each of several files as one arm. A single table passes through."""
-    if len(tables) == 1:
-        return tables[0]
-    for table in tables:
-        if len(table.arms) > 1:
-            first = next(iter(table.arms))
-            if table.arm_column is None:
-                remedy = options.spell(columns=[first])
-            else:
-                remedy = options.spell(where={table.arm_column: first})
-            raise ValueError(
-                f"each of several files is one arm, but {table.name} has {listing(table.arms)}; "
-                f"choose the same in each, as in {remedy}"
-            )
-    names = _arm_names([table.name for table in tables])
-    headings = {table.value for table in tables}
-    used = {name: role for table in tables for name, role in table.columns.used.items()}
-    left_out = dict.fromkeys(name for table in tables for name in table.columns.left_out)
-    return Table(
-        {name: next(iter(table.arms.values())) for name, table in zip(names, tables, strict=True)},
-        value=headings.pop() if len(headings) == 1 else None,
-        notes=tuple(note for table in tables for note in table.notes),
-        warnings=tuple(warning for table in tables for warning in table.warnings),
-        unit=tables[0].unit,
-        columns=Columns(used, tuple(left_out)),
-        minimize=tables[0].minimize,
-    )
+class Arms(dict[str, Values]):
+    """What `read_arms` returns: a plain mapping that remembers the table that it came from.
 
+    So the answers can show its unit, rank a tool's times the right way round, and keep failures at
+    the worst end whichever way they rank.
+    """
 
-def _arm_names(paths: list[str]) -> list[str]:
-    """Name each file by its stem, or by as much more of its path as tells the files apart."""
-    if len(set(paths)) < len(paths):
-        raise ValueError("the same file is given twice; each file is one arm")
-    pure = [PurePath(path) for path in paths]
-    stems = [PurePath(path.name.removesuffix(".gz")).stem for path in pure]
-    for names in (stems, [path.parent.name for path in pure], [path.name for path in pure]):
-        if len(set(names)) == len(names) and all(names):
-            return names
-    return [os.fspath(path) for path in paths]
-
-
-def _some(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    shown = ", ".join(printable(name[:80]) for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    def __init__(self, arms: Any = (), table: Table | None = None) -> None:
+        super().__init__(arms)
+        self.table = table

@@ -37,6 +37,8 @@ def _spellings() -> dict[str, Unit]:
     for power, prefix in enumerate("kMGT", 1):
         add("size", 1000**power, f"{prefix}B {prefix.upper()}B {prefix.lower()}b")
         add("size", 1024**power, f"{prefix.upper()}iB {prefix.lower()}ib")
+    for rate in ("rps", "qps", "tps", "fps"):
+        add(rate, 1, rate)
     add("percent", 1, "% percent pct")
     # No rate of exchange is known, so each currency is a kind of its own.
     for spellings in ("$ USD usd", "€ EUR eur", "£ GBP gbp", "¥ JPY jpy", "₹ INR inr", "CHF chf"):
@@ -51,6 +53,9 @@ _DOUBTFUL_IN_HEADINGS = frozenset(
     {"min", "us", "s", "h", "d", "B", "day", "hour", "minute", "second"}
 )
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]\s*$")
+_RATE = re.compile(r"([^\W\d_]+)/(s|sec|min|h|op|it)")
+# As in timeout_500ms or cache 2 GB, which name a setting. In p95_ms the number is no amount.
+_ENDS_IN_AMOUNT = re.compile(r"(\d|(^|[\s_=-])[\d.]+[\s_])[^\d\s_]+$")
 _WORDS = re.compile(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|\d+|[%$€£¥₹#]")
 _TIME_WORDS = frozenset(
     {"latency", "latencies", "duration", "elapsed", "time", "runtime", "delay", "ttft", "ttfb"}
@@ -66,6 +71,9 @@ def unit_named(text: str) -> Unit | None:
     """
     if text in _UNITS:
         return _UNITS[text]
+    if rate := _RATE.fullmatch(text):
+        top = unit_named(rate[1]) or Unit(rate[1], rate[1])
+        return Unit(f"{top.symbol}/{rate[2]}", f"{top.kind} per {rate[2]}", top.size)
     unit = _UNITS.get(text.lower())
     # Letter case tells bits from bytes, and the S and H of other units from seconds and hours.
     if unit is None or len(text) == 1 or (unit.kind == "size" and len(text) == 2):
@@ -94,12 +102,21 @@ def unit_in_heading(heading: str) -> Unit | None:
     words = words_of(heading)
     if not words or "per" in words or "/" in heading:  # tokens_per_s is a rate and not a time
         return None
+    if _ENDS_IN_AMOUNT.search(heading):
+        return None
     last = re.split(r"[\s_.-]", heading)[-1]
-    unit = unit_named(last) or unit_named(words[-1])
+    unit = unit_named(last) or (unit_named(words[-1]) if words[-1].isalpha() else None)
     if last in _DOUBTFUL_IN_HEADINGS or words[-1] in _DOUBTFUL_IN_HEADINGS:
         is_suffix = len(words) > 1 and last == "s"
-        return unit if is_suffix or (last in ("us", "h") and names_a_time(heading)) else None
-    return unit
+        return (
+            unit
+            if is_suffix or (last in ("us", "h") and len(words) > 1 and names_a_time(heading))
+            else None
+        )
+    # In a name such as "gb" or "EUR", which could be an arm's, only a time is plainly a unit.
+    return (
+        unit if unit is None or len(words) > 1 or unit.kind == "time" or last == "bytes" else None
+    )
 
 
 def names_a_time(heading: str) -> bool:

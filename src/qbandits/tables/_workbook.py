@@ -1,19 +1,29 @@
 """An Excel worksheet as a grid. Its row numbers serve as line numbers."""
 
+import datetime
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from qbandits.tables import _limits
-from qbandits.tables._grid import HEAD_ROWS, Block, Row, block_of, tidy_row
-from qbandits.tables._numbers import DOUBTFUL
+from qbandits.tables._grid import block_of
+from qbandits.tables._numbers import number_text
 from qbandits.tables._options import Options, listing, quoted
+from qbandits.tables._samples import is_summary_name
+from qbandits.tables._source import SAMPLE_ROWS, UNCALCULATED, Block, Line, tidy_line
 
 _EXCEL_ROWS = 2**20
 _BLOCK_ROWS = 4096
+_MANY_FORMULAS = 10
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_STRICT_NAMESPACE = re.compile(
+    rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/"
+)
 
 
 class _RefusalError(ValueError):
@@ -30,7 +40,7 @@ class Worksheet:
             _check_archive(data)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
-                self._rows = _read_sheet(data, options)
+                self._rows = _read_sheet(_as_transitional(data), options)
         except _RefusalError:
             raise
         except Exception as error:  # zipfile, zlib, expat and openpyxl raise a dozen kinds
@@ -39,11 +49,11 @@ class Worksheet:
             ) from None
         self.line_count = len(self._rows)
 
-    def head(self, first_line: int) -> list[Row]:
-        rows = itertools.starmap(tidy_row, enumerate(self._rows[first_line - 1 :], first_line))
-        return list(itertools.islice((row for row in rows if row.cells), HEAD_ROWS))
+    def head(self, first_line: int) -> list[Line]:
+        rows = itertools.starmap(tidy_line, enumerate(self._rows[first_line - 1 :], first_line))
+        return list(itertools.islice((row for row in rows if row.cells), SAMPLE_ROWS))
 
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+    def blocks(self, first_line: int, width: int, *, as_numbers: bool) -> Iterator[Block]:
         for start in range(first_line - 1, len(self._rows), _BLOCK_ROWS):
             rows = self._rows[start : start + _BLOCK_ROWS]
             block = block_of(range(start + 1, start + 1 + len(rows)), rows, width)
@@ -64,12 +74,31 @@ def _check_archive(data: bytes) -> None:
             )
 
 
-def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
+def _as_transitional(data: bytes) -> bytes:
+    """openpyxl finds nothing in Strict Open XML, whose cells differ only in their namespaces."""
+    with zipfile.ZipFile(io.BytesIO(data)) as strict:
+        names = strict.namelist()
+        if "_rels/.rels" not in names or not _STRICT_NAMESPACE.search(strict.read("_rels/.rels")):
+            return data
+        with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as usual:
+            for name in names:
+                xml = strict.read(name)
+                usual.writestr(
+                    name, _STRICT_NAMESPACE.sub(rb"http://schemas.openxmlformats.org/\1/2006/", xml)
+                )
+    return rewritten.getvalue()
+
+
+def _open(data: bytes, *, formulas: bool) -> Any:
     import openpyxl
 
-    book = openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+    return openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False
     )
+
+
+def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
+    book = _open(data, formulas=False)
     sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
     if options.sheet is not None:
         names = [name for name in sheets if name.casefold() == options.sheet.casefold()]
@@ -81,17 +110,62 @@ def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
         names = [
             name
             for name, sheet in sheets.items()
-            if sheet.sheet_state == "visible" and any(map(any, _rows(sheet)))
+            if sheet.sheet_state == "visible"
+            and any(cell.value not in (None, "") for row in _rows(sheet) for cell in row)
         ]
     if len(names) > 1:
         raise _RefusalError(
             f"the sheets {listing(names)} all hold data; choose one, as in "
             f"{options.spell(sheet=names[0])}"
         )
-    return list(_rows(sheets[names[0]])) if names else []
+    if not names:
+        return []
+    rows, unsaved = [], {}
+    for line, cells in enumerate(_rows(sheets[names[0]])):
+        rows.append([_cell_text(cell) for cell in cells])
+        for column, cell in enumerate(cells):
+            # The cells that only pad a row have no coordinate, and cannot hold a formula.
+            if cell.data_type == "n" and not cell.value and hasattr(cell, "coordinate"):
+                unsaved[line, column] = cell.value
+    if unsaved:
+        _mark_uncalculated(rows, unsaved, data, names[0])
+    return rows
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _mark_uncalculated(
+    rows: list[list[str]], unsaved: dict[tuple[int, int], int | None], data: bytes, title: str
+) -> None:
+    """Mark the formulas that a library wrote without results. ``unsaved`` has all blanks and zeros.
+
+    openpyxl saves no result. XlsxWriter saves 0, and asks for a calculation on loading.
+    """
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [name for name in archive.namelist() if name.endswith(".xml")]
+        if not any(_FORMULA.search(archive.read(name)) for name in parts if "sheet" in name):
+            return
+        is_pending = any(
+            _TO_BE_CALCULATED.search(archive.read(n)) for n in parts if "workbook" in n
+        )
+    formulas = [
+        (line, column)
+        for line, cells in enumerate(_rows(_open(data, formulas=True)[title]))
+        for column, cell in enumerate(cells)
+        if cell.data_type == "f"
+    ]
+    calculated = {column for line, column in formulas if (line, column) not in unsaved}
+    # LibreOffice keeps such zeros unless it is told to recalculate, and drops the request.
+    has_false_zeros = is_pending or (not calculated and len(formulas) >= _MANY_FORMULAS)
+    for line, column in formulas:
+        if (line, column) not in unsaved:
+            continue
+        if unsaved[line, column] is None or (has_false_zeros and column not in calculated):
+            is_total = is_summary_name(rows[line][:1])[0] or (
+                line == len(rows) - 1 and all(other == line for other, _ in formulas)
+            )
+            rows[line][column] = "" if is_total else UNCALCULATED
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # some programs declare too few rows, and openpyxl would stop there
     cells = 0
     for count, row in enumerate(sheet.iter_rows(), 1):
@@ -101,7 +175,7 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
                 f"the sheet spans more than the limit of {_EXCEL_ROWS:,} rows or "
                 f"{_limits.VALUES:,} cells; save it as CSV"
             )
-        yield [_cell_text(cell) for cell in row]
+        yield row
 
 
 def _cell_text(cell: Any) -> str:
@@ -111,6 +185,6 @@ def _cell_text(cell: Any) -> str:
     text = str(value)
     if type(value) is int and set(cell.number_format) == {"0"}:
         return text.zfill(len(cell.number_format))  # the name 007, stored as the number 7
-    if type(value) is float and DOUBTFUL.fullmatch(text):
-        return text + "0"  # a stored 1.234 must never pass for 1234
-    return text
+    if isinstance(value, datetime.timedelta):
+        return f"{number_text(value.total_seconds())} s"
+    return number_text(value) if type(value) is float else text

@@ -1,0 +1,275 @@
+"""Build the arms from columns whose roles are settled, and account for every row left out."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qbandits._text import counted
+from qbandits.tables import _audit, _limits
+from qbandits.tables._numbers import CommaError, NumberReader, find_decimal
+from qbandits.tables._options import Options, listing, quoted
+from qbandits.tables._profile import Profile
+from qbandits.tables._quantities import split_unit
+from qbandits.tables._roles import Roles, settle_roles
+from qbandits.tables._rows import RowReader, Rows, only_rows, text_columns
+from qbandits.tables._samples import Samples, is_summary_name
+from qbandits.tables._skipped import Skipped
+from qbandits.tables._source import Block, Request, Source
+from qbandits.tables._table import Mask, Table, Values
+from qbandits.tables._units import Unit, finest
+
+
+def table_of_source(source: Source, options: Options, *, keep_empty: bool = False) -> Table:
+    """Settle the roles, and read the arms. With ``keep_empty``, an arm may have no values."""
+    notes = list(source.notes)
+    roles = settle_roles(source, options, notes)
+    _limits.check_values(source.row_count * len(roles.values))
+    # Looking for the decimal mark can take a pass of its own, which most files do not need.
+    if source.separator != ";" or options.decimal:
+        with contextlib.suppress(CommaError):
+            return _Building(source, roles, options, options.decimal, notes).table(keep_empty)
+    mark = _find_decimal(source, roles, options, notes)
+    return _Building(source, roles, options, mark, notes).table(keep_empty)
+
+
+def _find_decimal(source: Source, roles: Roles, options: Options, notes: list[str]) -> str:
+    reader = RowReader(source, roles, NumberReader(None, options, []), options)
+    blocks = map(reader.kept, source.blocks(Request(reader.wanted, [])))
+    positions = [column.position for column in (*roles.values, roles.count) if column]
+    columns = text_columns(blocks, positions)
+    if any(column.unit for column in roles.values):
+        columns = ((lines, list(map(_without_unit, cells))) for lines, cells in columns)
+    return find_decimal(columns, source.separator, options, notes)
+
+
+def _without_unit(cell: str) -> str:
+    split = None if cell[-1:].isdigit() and cell[:1].isdigit() else split_unit(cell.strip())
+    return cell if split is None else split[0]
+
+
+class _Building:
+    """One pass over the rows, and the steps from them to a `Table`."""
+
+    def __init__(
+        self, source: Source, roles: Roles, options: Options, mark: str | None, notes: list[str]
+    ) -> None:
+        self._source, self._roles, self._options = source, roles, options
+        self._notes, self._warnings = list(notes), list(source.warnings)
+        self._numbers = NumberReader(mark, options, self._notes)
+        self._reader = RowReader(source, roles, self._numbers, options)
+
+    def table(self, keep_empty: bool) -> Table:
+        source, roles, options, notes = self._source, self._roles, self._options, self._notes
+        parts = list(self._read())
+        self._reader.check_conditions()
+        if roles.conditions and not any(len(part.lines) for part in parts):
+            raise ValueError("no row meets all the conditions at once; drop one of them")
+        unit = self._common_unit()
+        samples = self._samples(parts, unit)
+        del parts
+
+        if roles.arm is not None:
+            samples = self._without_nameless(samples, roles.arm)
+        if source.is_sheet and roles.count is None:
+            samples = samples.without_totals(notes, is_wide=roles.arm is None)
+        samples = samples.after_warm_up(options.skip, notes)
+        if roles.one_per is not None:
+            samples = samples.one_per(roles.one_per, notes)
+        samples = self._with_failures(samples)
+        samples = samples.without_missing(source.place, notes)
+        self._warnings += _audit.audit(samples, roles, self._reader.labels, options)
+        if roles.count is not None:
+            samples = samples.expanded(roles.count, source.place, notes)
+
+        arms, failures = samples.by_arm()
+        if not keep_empty:
+            arms = self._without_empty(arms)
+        _note_lookalikes(arms, notes)
+        value = roles.values[0]
+        preset = source.preset
+        is_cost = preset is not None and all(preset.is_cost(c.heading) for c in roles.values)
+        return Table(
+            arms,
+            value=None if roles.arm is None else value.heading or None,
+            notes=tuple(notes),
+            warnings=tuple(self._warnings),
+            unit=None if unit is None else unit.symbol,
+            columns=roles.account(),
+            arm_column=None if roles.arm is None else roles.arm.name,
+            tool=preset.tool if preset and is_cost else None,
+            failures=failures,
+            timed_out=self._reader.timed_out,
+        )
+
+    def _read(self) -> Iterator[Rows]:
+        source, roles, reader = self._source, self._roles, self._reader
+        short, summaries = Skipped("row"), Skipped("summary row")
+        is_wide = roles.arm is None
+        has_row_names = is_wide and source.is_sheet and roles.columns[0] not in roles.values
+        as_numbers = not roles.labels and self._numbers.has_decimal_point
+        for block in source.blocks(Request(reader.wanted, self._notes, as_numbers)):
+            if has_row_names and not isinstance(names := block.columns[0], np.ndarray):
+                is_summary = is_summary_name(names)
+                summaries.add_where(block.lines, is_summary)
+                block = only_rows(block, ~is_summary)
+            block = reader.kept(block)
+            rows = reader.read(block)
+            if is_wide and source.is_sheet and (is_blank := _blank_rows(block, rows)).any():
+                rows = reader.read(only_rows(block, ~is_blank))
+            short.add(block.short_lines)
+            yield rows
+        self._notes += summaries.describe()
+        if short.count and not is_wide:
+            self._notes.append(
+                f"found {counted(short.count, 'row')} with fewer cells than the header, first on "
+                f"line {short.first_line}"
+            )
+
+    def _common_unit(self) -> Unit | None:
+        """Return the unit in which all the values are given: the heading's, or else the finest."""
+        columns, units = self._roles.values, self._reader.units()
+        found = set[Unit]().union(*units.values())
+        if not found:
+            return None
+        lacking = [column for column in columns if column not in units and column.numbers]
+        if lacking or len({unit.kind for unit in found}) > 1:
+            self._warnings += _audit.mixed_units(units, lacking)
+            return None
+        stated = [unit for unit in map(self._reader.stated_unit, columns) if unit is not None]
+        target = finest(stated or found)
+        if others := sorted(unit.symbol for unit in found - {target}):
+            self._notes.append(f"converted {', '.join(others)} to {target.symbol}")
+        return target
+
+    def _samples(self, parts: Sequence[Rows], unit: Unit | None) -> Samples:
+        """Put the rows end to end. A wide table gives a sample for each of its cells."""
+        roles, width = self._roles, len(self._roles.values)
+        amounts = [part.values[i] for i in range(width) for part in parts]
+        lines = _joined([part.lines for part in parts], np.int32)
+        codes = {c: _joined([part.codes[c] for part in parts], np.int32) for c in roles.labels}
+        if roles.arm is None:
+            names = [column.name for column in roles.values]
+            arms = np.repeat(np.arange(width, dtype=np.int16), len(lines))
+        else:
+            names, arms = (
+                list(self._reader.labels[roles.arm].names),
+                codes[roles.arm].astype(np.int16),
+            )
+        counts = [part.counts for part in parts if part.counts is not None]
+        samples = Samples(
+            names,
+            arms,
+            _joined([amount.in_unit(unit) for amount in amounts], np.float64),
+            _joined([amount.failed for amount in amounts], np.bool_),
+            np.tile(lines, width),
+            {column: np.tile(codes[column], width) for column in codes},
+            np.tile(_joined(counts, np.float64), width) if roles.count else None,
+        )
+        if roles.arm in roles.conditions:
+            # The names of the rows that were not kept have been numbered too.
+            samples = samples.without_arms(np.bincount(arms + 1, minlength=len(names) + 1)[1:] == 0)
+        if (lengths := self._source.lengths) is not None and roles.arm is None:
+            own = np.array([lengths[column.position] for column in roles.values])
+            samples = samples.only(samples.lines <= own[samples.arms])
+        return samples
+
+    def _without_nameless(self, samples: Samples, arm: Profile) -> Samples:
+        is_named = samples.arms >= 0
+        nameless = Skipped("nameless row", self._source.place)
+        nameless.add_where(samples.lines, ~is_named & ~np.isnan(samples.values))
+        if nameless.count > is_named.sum():
+            raise ValueError(
+                f"{nameless.place} {nameless.first_line} has a value but no arm in the column "
+                f"{quoted(arm.name)}, and so have most rows; name the arm on every row"
+            )
+        if nameless.count and nameless.place == "row":
+            self._notes.append(
+                f"skipped {counted(nameless.count, 'row')} with no arm; if an arm is called NA or "
+                "None, read the file with qbandits.read_arms, or keep_default_na=False in pandas"
+            )
+        else:
+            self._notes += nameless.describe(": a value, but no arm")
+        return samples.only(is_named)
+
+    def _with_failures(self, samples: Samples) -> Samples:
+        """Mark the rows that a flag calls failed, or skip them, or warn of them."""
+        roles, options, spell = self._roles, self._options, self._options.spell
+        failed = samples.failed
+        for column in roles.flags if options.failed != "keep" else ():
+            codes, labels = samples.codes[column], self._reader.labels[column]
+            flagged = self._reader.flagged(column, codes)
+            if flagged is None and len(found := labels.among(codes)) > 1:
+                usual = list(labels.names)[int(np.bincount(codes[codes >= 0]).argmax())]
+                unclear = (
+                    f"the column {quoted(column.name)} may mark failures, but it is unclear which "
+                    f"of {listing(found, 4)} they are; keep the good rows, as with "
+                    f"{spell(where={column.name: usual})}"
+                )
+                if roles.obeys_flags:
+                    raise ValueError(
+                        f"{unclear} in place of {spell(failed=options.failed or 'worst')}"
+                    )
+                self._warnings.append(
+                    f"{unclear}, or pass {spell(failed='keep')} to count them all"
+                )
+            elif flagged is not None and roles.obeys_flags:
+                failed = failed | flagged
+            elif flagged is not None and flagged.any():
+                self._warnings.append(
+                    f"the column {quoted(column.name)} seems to mark failures, which were not "
+                    f"treated as such: {listing(labels.among(codes[flagged]), 3)} in "
+                    f"{counted(int(flagged.sum()), 'row')}{samples.tally(flagged)}; pass "
+                    f"{spell(failed='worst')}, {spell(failed='skip')} or {spell(failed='keep')}"
+                )
+                break
+        if options.failed in ("worst", "skip") and not roles.flags and not failed.any():
+            self._notes.append("found no column that marks failures")
+        if options.failed == "skip" and failed.any():
+            count = counted(int(failed.sum()), "failed row")
+            self._notes.append(f"skipped {count}{samples.tally(failed)}")
+            return samples.only(~failed)
+        return replace(samples, failed=failed)
+
+    def _without_empty(self, arms: dict[str, Values]) -> dict[str, Values]:
+        empty = [name for name, values in arms.items() if not len(values)]
+        if len(empty) == len(arms):
+            column = quoted(self._roles.values[0].name)
+            if self._options.skip or self._options.failed == "skip":
+                raise ValueError(
+                    f"no value is left in the column {column}: {'; '.join(self._notes)}"
+                )
+            raise ValueError(f"every value in the column {column} is missing")
+        if empty:
+            self._notes.append(
+                f"left out {counted(len(empty), 'arm')} with no values: {listing(empty)}"
+            )
+        return {name: values for name, values in arms.items() if len(values)}
+
+
+def _joined(parts: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
+    return np.concatenate([np.empty(0, dtype), *parts])
+
+
+def _blank_rows(block: Block, rows: Rows) -> Mask:
+    """A wide table's blank rows are not missing values."""
+    is_blank: Mask = np.logical_and.reduce([np.isnan(column.values) for column in rows.values])
+    for row in np.flatnonzero(is_blank).tolist():
+        is_blank[row] = not any(str(column[row]).strip() for column in block.columns)
+    return is_blank
+
+
+def _note_lookalikes(names: Iterable[str], notes: list[str]) -> None:
+    """Point out arms whose names may be one name typed in two ways."""
+    seen: dict[str, str] = {}
+    for name in names:
+        twin = seen.setdefault("".join(name.casefold().split()), name)
+        if twin != name:
+            notes.append(
+                f"kept {quoted(twin)} and {quoted(name)} apart, though they differ only in "
+                "letter case or spaces"
+            )
+            return

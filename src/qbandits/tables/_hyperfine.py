@@ -1,0 +1,57 @@
+"""hyperfine's ``--export-json``: for each command, the seconds and the exit code of every run."""
+
+from collections import Counter
+from typing import Any
+
+from qbandits.tables._json import source_of_lists
+from qbandits.tables._source import Preset, Source
+from qbandits.tables._summaries import summary_error
+from qbandits.tables._units import SECOND, any_unit
+
+_PRESET = Preset(
+    "hyperfine",
+    arms=("command",),
+    value="times",
+    costs=("times", "memory_usage_byte"),
+    failures=("exit_codes",),
+)
+
+
+def wrote(document: Any) -> bool:
+    """Whether a JSON document is hyperfine's."""
+    results = document.get("results") if isinstance(document, dict) else None
+    if not isinstance(results, list) or not results:
+        return False
+    return all(
+        isinstance(r, dict) and "command" in r and ("times" in r or "mean" in r) for r in results
+    )
+
+
+def read(document: dict[str, Any]) -> Source:
+    """Take a row for each run."""
+    results = document["results"]
+    if not all(isinstance(result.get("times"), list) for result in results):
+        raise summary_error("hyperfine's summary", "run hyperfine with --export-json FILE")
+    columns: dict[str, list[Any]] = {"command": [], "times": []}
+    for key in ("memory_usage_byte", "exit_codes"):
+        if any(key in result for result in results):
+            columns[key] = []
+    for name, result in zip(_names(results), results, strict=True):
+        runs = len(result["times"])
+        for key, column in columns.items():
+            values = [name] * runs if key == "command" else result.get(key, [""] * runs)
+            if not isinstance(values, list) or len(values) != runs:
+                raise ValueError(f"the {key} of {name!r} do not match its times; export it again")
+            # A run that a signal ended has no exit code.
+            column += ["signal" if v is None and key == "exit_codes" else v for v in values]
+    units = {1: SECOND, 2: any_unit("B")} if "memory_usage_byte" in columns else {1: SECOND}
+    return source_of_lists(columns, place="run", preset=_PRESET, units=units)
+
+
+def _names(results: list[dict[str, Any]]) -> list[str]:
+    """A command may be timed twice, with other parameters or another ``--prepare``."""
+    uses = Counter(str(result["command"]) for result in results)
+    return [
+        str(result["command"]) + (f" ({number})" if uses[str(result["command"])] > 1 else "")
+        for number, result in enumerate(results, 1)
+    ]

@@ -1,0 +1,264 @@
+"""One column of numbers from a pipe, as they arrive."""
+
+import codecs
+import csv
+import io
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qbandits._text import counted
+from qbandits.tables import _audit, _json, _limits
+from qbandits.tables._delimited import SEPARATORS
+from qbandits.tables._encoding import chosen_encoding, marked_encoding
+from qbandits.tables._failures import FAILURES
+from qbandits.tables._formats import with_preset
+from qbandits.tables._grid import block_of
+from qbandits.tables._numbers import CommaError, NumberReader, is_word
+from qbandits.tables._options import Options, listing
+from qbandits.tables._profile import Profile
+from qbandits.tables._quantities import unit_of_cell
+from qbandits.tables._roles import Roles, find_column, settle_roles
+from qbandits.tables._rows import RowReader, Rows
+from qbandits.tables._skipped import Skipped
+from qbandits.tables._source import Source, tidy_line
+from qbandits.tables._table import Columns, Mask, Table, Values
+from qbandits.tables._units import Unit
+
+Numbered = list[tuple[int, str]]
+
+
+class LiveColumn:
+    """Yields a number per line, or one column of a table whose first line is its header.
+
+    Nothing can be settled by looking ahead, so the decimal mark is the point unless the options
+    say otherwise, and the unit is the first that occurs. With ``only``, just the rows of that arm
+    count.
+
+    Attributes:
+        name: The arm, or else the heading of the values.
+        columns: The columns that are used and left out.
+    """
+
+    def __init__(self, source: io.BufferedIOBase, options: Options, only: str | None) -> None:
+        has_layout = options.sheet or options.wide or options.columns
+        if has_layout or options.header_line is not None or options.count not in (None, "none"):
+            raise ValueError(
+                "a live stream is one number per line, or a table with its header first and "
+                f"{options.spell(value='COLUMN')}; for the other layouts save it to a file"
+            )
+        if (options.arm is None) != (only is None):
+            raise ValueError(
+                f"to follow one arm of a live table, pass {options.spell(arm='COLUMN', only='ARM')}"
+            )
+        self._source, self._options, self._only = source, options, only
+        self._notes: list[str] = []
+        self._headings: list[str] | None = None
+        self._separator: str | None = None  # None for a number per line
+        self._follower: _Follower | None = None
+        self.name = only
+        self.columns = Columns()
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes + (self._follower.notes() if self._follower else [])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._follower.warnings.values()) if self._follower else []
+
+    @property
+    def unit(self) -> str | None:
+        return self._follower.unit.symbol if self._follower and self._follower.unit else None
+
+    def __iter__(self) -> Iterator[Values]:
+        count = 0
+        for numbered in self._lines():
+            rows = [(n, text) for n, text in numbered if text.strip() and text[:2] != "# "]
+            if rows and self._headings is None and self._take_header(*rows[0]):
+                del rows[0]
+            for values in self._values(rows) if rows else ():
+                count += len(values)
+                if count > _limits.VALUES:
+                    raise ValueError(f"the stream is past the limit of {_limits.VALUES:,} values")
+                yield values
+
+    def _values(self, rows: Numbered) -> Iterator[Values]:
+        """Yield the rows' values. What comes before a bad line still counts."""
+        follower = self._follower or self._start(*rows[0])
+        try:
+            cells = [self._split(*row) for row in rows]
+            block = block_of([line for line, _ in rows], cells, len(follower.roles.columns))
+            values = follower.take(follower.reader.read(follower.reader.kept(block)))
+        except ValueError as error:
+            if len(rows) == 1:
+                raise self._explained(error) from None
+            half = len(rows) // 2
+            yield from self._values(rows[:half])
+            yield from self._values(rows[half:])
+        else:
+            yield values
+
+    def _explained(self, error: ValueError) -> ValueError:
+        if not isinstance(error, CommaError):
+            return error
+        spell = self._options.spell
+        return ValueError(
+            f"{error}; pass {spell(decimal='comma')} if that is the decimal mark, or "
+            f"{spell(decimal='point')} if it marks thousands"
+        )
+
+    def _take_header(self, line: int, text: str) -> bool:
+        options, cell = self._options, text.strip()
+        if _json.is_json(cell):
+            raise ValueError("JSON cannot be followed live; give the file's name")
+        self._headings = [""]
+        is_value = not is_word(cell, options) or unit_of_cell(cell) or cell.lower() in FAILURES
+        if options.value is None and is_value:
+            return False
+        self._separator = options.separator or next((s for s in SEPARATORS if s in text), None)
+        headings = self._headings = tidy_line(line, self._split(line, text)).cells
+        if options.value is None and (len(headings) != 1 or options.arm is not None):
+            raise ValueError(
+                f"line {line} has the cells {listing(headings)}; send one number per line, or a "
+                f"header first and pass {options.spell(value='COLUMN')}"
+            )
+        value = find_column(options.value or "1", headings)
+        self.name = self.name or headings[value]
+        if options.value is None:
+            self._notes.append(f"took {listing(headings)} on line {line} as the header")
+        return True
+
+    def _start(self, line: int, text: str) -> "_Follower":
+        """Settle the roles by the header and the first row."""
+        options, where = self._options, self._options.conditions()
+        if options.arm is not None:
+            where[options.arm] = [self._only or ""]
+        options = replace(
+            options, arm=None, value=None, columns=[options.value or "1"], where=where
+        )
+        sample = [tidy_line(line, self._split(line, text))]
+        source = with_preset(Source(self._headings or [""], sample, lambda _: iter(()), 1), options)
+        self._follower = _Follower(source, options, self._notes)
+        if any(source.headings):
+            self.columns = self._follower.roles.account()
+        return self._follower
+
+    def _split(self, line: int, text: str) -> list[str]:
+        if self._separator is None:
+            return [text]
+        try:
+            return next(csv.reader([text], delimiter=self._separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"line {line} cannot be split: {error}") from None
+
+    def _lines(self) -> Iterator[list[tuple[int, str]]]:
+        """Yield the numbered whole lines of each read, without waiting for more."""
+        chunk = self._source.read1(2**16)
+        if len(chunk) == 1:  # half a byte-order mark, perhaps
+            chunk += self._source.read1(2**16)
+        if chunk.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+            raise ValueError("a live stream must be plain text; unpack it, or give the file's name")
+        encoding = marked_encoding(chunk) or chosen_encoding(self._options)
+        # A byte that cannot be decoded is no digit, so it is refused where it matters.
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(encoding)("replace"), translate=True
+        )
+        line, rest = 1, ""
+        while chunk:
+            *whole, rest = (rest + decoder.decode(chunk).replace("\ufeff", "")).split("\n")
+            yield list(enumerate(whole, line))
+            line += len(whole)
+            if len(rest) > _limits.LINE_LENGTH:
+                raise ValueError(
+                    f"line {line} is longer than the limit of {_limits.LINE_LENGTH:,} characters; "
+                    "send one number per line"
+                )
+            chunk = self._source.read1(2**16)
+        yield list(enumerate((rest + decoder.decode(b"", final=True)).split("\n"), line))
+
+
+class _Follower:
+    """Does for each few rows what `_arms` does for a whole table."""
+
+    def __init__(self, source: Source, options: Options, notes: list[str]) -> None:
+        self._options, self._preset = options, source.preset
+        self.roles: Roles = settle_roles(source, options, notes)
+        numbers = NumberReader(options.decimal, options, notes)
+        self.reader = RowReader(source, self.roles, numbers, options)
+        self.unit: Unit | None = self.reader.stated_unit(self.roles.values[0])
+        self.warnings: dict[str, str] = {}
+        self._missing = Skipped("missing value")
+        self._rows = self._failures = 0
+        self._ids = {-1}  # a row with no id could be anyone's
+        self._seen: dict[Profile, list[str]] = {}
+        self._worst: float | None = None
+
+    def notes(self) -> list[str]:
+        notes = self._missing.describe()
+        if self._failures and self._options.failed == "skip":
+            notes.append(f"skipped {counted(self._failures, 'failed row')}")
+        elif self._failures:
+            notes.append(
+                f"counted {counted(self._failures, 'failure')} as the worst value, {self._worst}"
+            )
+        return notes
+
+    def take(self, rows: Rows) -> Values:
+        """Return the values that count. Nothing changes if the rows are refused."""
+        for column in self.roles.watched:
+            names = self.reader.labels[column].among(rows.codes[column])
+            seen = list(dict.fromkeys([*self._seen.get(column, []), *names]))
+            _audit.refuse_mixture(column, seen, self.roles, self._options)
+            self._seen[column] = seen[:2]  # enough to show that it varies
+        (amounts,) = rows.values
+        failed = amounts.failed | self._flagged(rows)
+        self.unit = self.unit or amounts.unit
+        values = amounts.in_unit(self.unit)
+
+        keep = np.arange(self._rows, self._rows + len(values)) >= self._options.skip
+        self._rows += len(values)
+        if self.roles.one_per is not None:
+            for row, code in itertools.compress(
+                enumerate(rows.codes[self.roles.one_per].tolist()), keep.tolist()
+            ):
+                keep[row] = code not in self._ids
+                self._ids.add(code)
+        self._failures += int((failed & keep).sum())
+        if self._options.failed == "skip":
+            keep &= ~failed
+        elif failed.any():
+            values = np.where(failed, self._worst_value(), values)
+        self._missing.add_where(rows.lines, keep & np.isnan(values))
+        return values[keep & ~np.isnan(values)]
+
+    def _flagged(self, rows: Rows) -> Mask:
+        failed = np.zeros(len(rows.lines), bool)
+        for column in self.roles.flags if self._options.failed != "keep" else ():
+            flagged = self.reader.flagged(column, rows.codes[column])
+            if flagged is not None and self.roles.obeys_flags:
+                failed |= flagged
+            elif flagged is None or flagged.any():
+                self.warnings[column.name] = (
+                    f"the column {listing([column.name])} seems to mark failures, which were not "
+                    f"treated as such; pass {self._options.spell(failed='worst')}, or keep the "
+                    f"good rows with {self._options.spell(where={column.name: 'VALUE'})}"
+                )
+        return failed
+
+    def _worst_value(self) -> float:
+        """Settled at the first failure, since the values before it cannot be taken back."""
+        if self._worst is None:
+            heading = self.roles.values[0].heading
+            table = Table(
+                {"": np.zeros(1)},
+                heading,
+                unit=self.unit.symbol if self.unit else None,
+                tool=self._preset.tool if self._preset and self._preset.is_cost(heading) else None,
+                failures={"": np.ones(1, bool)},
+                timed_out=self.reader.timed_out,
+            )
+            self._worst = float(table.oriented(self._options).arms[""][0])
+        return self._worst

@@ -1,0 +1,336 @@
+"""What kind of thing a column holds, as far as its heading and its first cells show."""
+
+import enum
+import itertools
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from qbandits.tables._failures import BOOLEANS, FAILURES, SUCCESSES, flag_style
+from qbandits.tables._numbers import is_number, is_word
+from qbandits.tables._options import Options
+from qbandits.tables._quantities import duration_in_seconds, unit_of_cell
+from qbandits.tables._source import UNCALCULATED
+from qbandits.tables._units import Unit, names_a_time, unit_in_heading, unit_named, words_of
+
+# Headings are matched as lower-case words with one space between them.
+ARM = re.compile(r"(arm|variant|variation|group|treatment|condition|provider)( ?(name|id))?")
+LABEL = re.compile(r"(label|name)( ?(name|id))?")
+SETTING = re.compile(
+    r"(\w+ )*(backend|version|build|config|configuration|model|algorithm|algo|impl|implementation"
+    r"|method|strategy|policy|engine|branch|commit|release|scenario|system|threads|workers|cores"
+    r"|concurrency|batch|batch size|level|mode|replicas|connections|clients|bucket|cohort)( id)?"
+)
+ENTITY = re.compile(
+    r"(user|session|customer|client|visitor|account|device|player|subject|patient|participant"
+    r"|member|person|cookie) ?(id|uuid|key|name)?|uid"
+)
+CLOCK = re.compile(r"(t|ts|time|day|week|year|epoch|second|minute|hour)( (s|ms|sec|min|h))?")
+MAYBE_COUNT = re.compile(r"n|num|number|weights?|samples|sample count|hits|requests|observations")
+VALUE = re.compile(r"(metric )?values?")
+COUNTER = re.compile(
+    r"#|unnamed 0|index level 0|id|idx|index|no|nr|row|run|trial|rep|repetition|replicate|iter"
+    r"|iteration|seed|seq|(row|run|trial|rep|iter|iteration|step|sample|request) ?(id|no|number|#)"
+)
+MAYBE_COUNTER = re.compile(r"step|sample|request|round|i")
+_ID = re.compile(r"(\w+ )*(id|uuid|guid|pid|uid)|(user|session|request|trace|order|client|job)id")
+_STAMP = re.compile(r"(\w+ )*(time ?stamp|date ?time|date)( (s|ms|us|ns|utc))?|\w+ at")
+_MAYBE_STAMP = re.compile(r"time|^ts?$|epoch|start|end|begin|created|unix")
+_CODE = re.compile(r"(?!.* of )(\w+ )*(status|code|statuscode|responsecode|port|zip|rc|errno|exit)")
+_REMARK = re.compile(r"(remark|note|comment)s?")
+_UNIT = re.compile(r"(\w+ )*(units?|uom)")
+_METRIC = re.compile(r"(metric|measure|measurement|stat|statistic|kpi)s?( ?(name|type))?")
+_COUNT = re.compile(r"counts?|cnt|freq|frequency|occurrences|(bucket|bin) count|count star")
+
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([T ]\d.*)?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)( \d.*)?")
+_LOOKS_NUMERIC = re.compile(r"\W{0,3}\d[\d,]*(\.\d+)?(\s*[-±:/]\s*[\d.,]+)?\D{0,12}")
+_HTTP = frozenset({"0", "200", "201", "204", "301", "302", "304", "400", "401", "403", "404"}) | {
+    *("408", "429", "499", "500", "502", "503", "504")
+}
+_FEW = 20  # so many rows show a pattern, and more labels than this are hardly arms
+
+
+class Kind(enum.Enum):
+    """Only a `MEASURE` is taken for values by guess, and only `TEXT` for the arms' names."""
+
+    MEASURE = "measurements"
+    TEXT = "text"
+    EMPTY = "nothing"
+    INDEX = "row numbers"
+    TIMESTAMP = "dates or clock times"
+    ID = "ids"
+    STATUS = "statuses or codes"
+    REMARK = "remarks"
+    UNIT = "units"
+    METRIC = "the names of metrics"
+    COUNT = "counts"
+
+
+def is_arm_heading(cell: str) -> bool:
+    """Whether a heading says that its column names the arms."""
+    words = " ".join(words_of(cell))
+    return bool(ARM.fullmatch(words) or LABEL.fullmatch(words))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One column, as the sample shows it.
+
+    Attributes:
+        position: Its place, from 0.
+        heading: Its heading, which may be blank.
+        name: What the user calls it: the heading, or its number if that is blank or repeated.
+        cells: Its first cells, stripped.
+        declared_unit: The unit that the format states for it.
+        has_header: Whether any column of the table has a heading.
+    """
+
+    position: int
+    heading: str
+    name: str
+    cells: list[str]
+    declared_unit: Unit | None
+    has_header: bool
+    options: Options
+
+    def is_called(self, *patterns: re.Pattern[str]) -> bool:
+        return any(pattern.fullmatch(self._heading_words) for pattern in patterns)
+
+    @cached_property
+    def kind(self) -> Kind:
+        if not self.numbers and not self._texts:
+            if self.is_called(_REMARK):
+                return Kind.REMARK
+            return Kind.STATUS if flag_style(self.heading) else Kind.EMPTY
+        if self._is_timestamp():
+            return Kind.TIMESTAMP
+        if self._is_status():
+            return Kind.STATUS
+        return self._kind_of_text() if self.is_text else self._kind_of_numbers()
+
+    @cached_property
+    def numbers(self) -> list[str]:
+        return list(filter(is_number, self.cells))
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The distinct cells, in order of appearance."""
+        return list(dict.fromkeys(filter(None, self.cells)))
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Whether most cells are neither amounts nor failures that stand in for one."""
+        amounts = len(self.numbers) + len(self._cell_units) + self._texts.count(UNCALCULATED)
+        failures = sum(text.lower() in FAILURES for text in self._texts) if amounts else 0
+        return len(self._texts) + len(self.numbers) - amounts - failures > amounts
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the cells usually carry their own unit."""
+        return len(self._cell_units) > sum(cell != "0" for cell in self.numbers)
+
+    @property
+    def stated_unit(self) -> Unit | None:
+        """The unit of a plain number in this column."""
+        return self.declared_unit or unit_in_heading(self.heading)
+
+    @property
+    def unit(self) -> Unit | None:
+        return self._cell_units[0] if self.has_units else self.stated_unit
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it holds a few cells over and over, as the names of arms would."""
+        return 0 < len(self.levels) <= min(sum(map(bool, self.cells)) / 2, 50)
+
+    @property
+    def has_few_levels(self) -> bool:
+        return self.repeats and len(self.levels) <= _FEW
+
+    @property
+    def is_unique(self) -> bool:
+        """Whether there are many cells, and nearly every one differs from the rest."""
+        return len(self.levels) >= max(_FEW, 0.9 * sum(map(bool, self.cells)))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        digits = (cell.removeprefix("-").removesuffix(".0") for cell in self.numbers)
+        return bool(self.numbers) and all(text.isdecimal() for text in digits)
+
+    @property
+    def median(self) -> float:
+        """Roughly the middle of the numbers, in the base unit of their kind."""
+        size = float(self.stated_unit.size) if self.stated_unit else 1.0
+        return sorted(self._floats)[len(self._floats) // 2] * size if self._floats else 0.0
+
+    @property
+    def is_evenly_spaced(self) -> bool:
+        """Whether at least five numbers rise by equal steps, as a counter or a clock does."""
+        steps = self._steps
+        return len(steps) >= 4 and min(steps) > 0 and max(steps) < 1.02 * min(steps)
+
+    @property
+    def may_hold_values(self) -> bool:
+        """Whether it may be the column that the user means, though it is not a plain measure.
+
+        No column that is less likely is then taken in its place.
+        """
+        if self.kind is Kind.EMPTY:
+            return self.likelihood > 1
+        if self.kind is Kind.TIMESTAMP:
+            return self._may_be_sorted_durations()
+        if self.kind is not Kind.TEXT:
+            return False
+        if self.has_units:
+            return True
+        numeric = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in self.levels)
+        if self.likelihood > 1:
+            return any(char.isdigit() for cell in self.levels for char in cell)
+        return not self.has_few_levels and numeric >= 0.8 * len(self.levels)
+
+    @cached_property
+    def likelihood(self) -> int:
+        """How strongly it suggests itself as the values, from 0 to 4."""
+        if self.kind is Kind.TIMESTAMP:
+            return 1
+        if self.kind not in (Kind.MEASURE, Kind.TEXT, Kind.EMPTY):
+            return 0
+        if self.is_called(VALUE):
+            return 4
+        if self.is_called(CLOCK) and self._steps and _share(s >= 0 for s in self._steps) > 0.9:
+            return 0
+        if names_a_time(self.heading) or (self.stated_unit and self.stated_unit.kind == "time"):
+            return 3
+        if self.unit is not None and self.unit.kind == "time":
+            return 2
+        is_bookkeeping = self.is_called(SETTING, ENTITY, MAYBE_COUNT, MAYBE_COUNTER)
+        return 0 if self.is_evenly_spaced or (is_bookkeeping and self.is_whole) else 1
+
+    @cached_property
+    def _heading_words(self) -> str:
+        return " ".join(words_of(self.heading))
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        return [cell for cell in self.cells if is_word(cell, self.options)]
+
+    @cached_property
+    def _cell_units(self) -> list[Unit]:
+        return [unit for unit in map(unit_of_cell, self._texts) if unit is not None]
+
+    @cached_property
+    def _floats(self) -> list[float]:
+        """The numbers, roughly: the decimal mark is not settled yet."""
+        try:
+            return [float(cell.replace(",", ".")) for cell in self.numbers]
+        except ValueError:
+            return []
+
+    @cached_property
+    def _steps(self) -> list[float]:
+        return [b - a for a, b in itertools.pairwise(self._floats)]
+
+    def _kind_of_text(self) -> Kind:
+        if self.is_called(ARM):
+            return Kind.TEXT
+        if self.is_called(_REMARK):
+            return Kind.REMARK
+        units = [unit_named(cell) for cell in self.levels]
+        if (self.is_called(_UNIT) and any(units)) or (all(units) and "ms" in self.levels):
+            return Kind.UNIT
+        named_units = {unit.kind for unit in map(unit_in_heading, self.levels) if unit}
+        if self.is_called(_METRIC) or (len(named_units) > 1 and self.has_few_levels):
+            return Kind.METRIC
+        is_numbering = self.is_called(COUNTER, MAYBE_COUNTER) or (
+            self.has_header and not self.heading
+        )
+        if is_numbering and len(self.levels) == len(self._texts):
+            return Kind.INDEX
+        return Kind.ID if self.is_called(_ID) and not self.is_called(SETTING, LABEL) else Kind.TEXT
+
+    def _kind_of_numbers(self) -> Kind:
+        if self.has_units:
+            # A few amounts over and over, such as 1KB and 4KB, name settings rather than results.
+            is_named = self.is_called(VALUE) or names_a_time(self.heading)
+            is_label = self.is_called(ARM, LABEL, SETTING) or self.has_few_levels
+            return Kind.TEXT if is_label and not is_named else Kind.MEASURE
+        if not self.is_whole or self.is_called(ARM, LABEL):
+            return Kind.MEASURE
+        counts_up = bool(self._steps) and _share(step in (0, 1) for step in self._steps) > 0.8
+        if self.is_called(COUNTER) or (self.is_called(MAYBE_COUNTER) and counts_up):
+            return Kind.INDEX
+        if self.has_header and not self.heading:
+            return Kind.INDEX  # as pandas and R write it, in whatever order
+        if self.is_called(_ID):
+            return Kind.ID
+        return Kind.COUNT if self.is_called(_COUNT) else Kind.MEASURE
+
+    def _is_timestamp(self) -> bool:
+        if self._texts and _share(bool(_DATE.fullmatch(text)) for text in self._texts) > 0.9:
+            # A few dates over and over may be the arms, as nightly builds are.
+            return len(self._texts) > len(self.numbers) and not (
+                self.has_few_levels or self.is_called(ARM, LABEL, SETTING)
+            )
+        if self.is_called(_STAMP):
+            return not (self.is_text and self.has_few_levels)
+        if self._clock_times:
+            return True
+        if not self._floats or self.is_text:
+            return False
+        # Seconds since 1970, or thousandths of them and so on, within this century's first third.
+        is_unix = any(
+            min(self._floats) > 0.9e9 * scale and max(self._floats) < 2.2e9 * scale
+            for scale in (1, 1e3, 1e6, 1e9)
+        )
+        is_rising = len(self._steps) >= 4 and min(self._steps) >= 0 < max(self._steps)
+        is_named = bool(_MAYBE_STAMP.search(self._heading_words))
+        is_narrow = max(self._floats) < 1.01 * min(self._floats)
+        if self.stated_unit is not None or self._is_named_as_duration():
+            return is_unix and is_named and is_rising and is_narrow
+        return is_unix and ((is_named and is_narrow) or (is_rising and (is_named or is_narrow)))
+
+    def _is_named_as_duration(self) -> bool:
+        words = set(words_of(self.heading))
+        is_moment = self.is_called(CLOCK) or bool(words & {"start", "end", "begin", "clock"})
+        return self.is_called(VALUE) or (names_a_time(self.heading) and not is_moment)
+
+    @cached_property
+    def _clock_times(self) -> list[float]:
+        """The cells as seconds, if they look like 10:00:01 and move forward like a clock."""
+        if len(self._texts) < 5 or self._is_named_as_duration():
+            return []
+        seconds = [duration_in_seconds(text) for text in self._texts if text.count(":") == 2]
+        times = [time for time in seconds if time is not None]
+        if len(times) < 0.9 * len(self._texts):
+            return []
+        return times if _share(a <= b for a, b in itertools.pairwise(times)) > 0.9 else []
+
+    def _may_be_sorted_durations(self) -> bool:
+        """Finishing times of a race rise too, but they are under six hours and uneven."""
+        times = self._clock_times
+        steps = {round(b - a, 3) for a, b in itertools.pairwise(times)}
+        return len(steps - {0}) > 1 and times[0] < 6 * 3600
+
+    def _is_status(self) -> bool:
+        if self.is_called(ARM, LABEL):
+            return False
+        style, levels = flag_style(self.heading), {level.lower() for level in self.levels}
+        if len(self.numbers) >= _FEW and "200" in levels and levels <= _HTTP:
+            return style is not None or (
+                self.stated_unit is None and not self._is_named_as_duration()
+            )
+        if self.is_called(_CODE) and self.is_whole:
+            return True
+        if style is None:
+            return bool(levels & SUCCESSES) and levels <= SUCCESSES | FAILURES
+        if levels <= BOOLEANS:
+            return True
+        if style == "failure":
+            return self.is_text and "timeout" not in self._heading_words
+        return self.is_text and bool(levels & (SUCCESSES | FAILURES | BOOLEANS))
+
+
+def _share(tests: Iterable[bool]) -> float:
+    results = list(tests)
+    return sum(results) / len(results) if results else 0.0
