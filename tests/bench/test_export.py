@@ -53,7 +53,8 @@ def test_markdown_has_a_row_for_each_summary(results):
         *(f"agents.py:Even{n}" for n in (1, 10, 100)),
         "agents.py:Mute\N{EN DASH}",
     ]
-    assert list(table["error rate"].str.rstrip("†")) == [f"{s.error_rate:.1%}" for s in summaries]
+    assert list(table["error rate"].str.rstrip("†§")) == [f"{s.error_rate:.1%}" for s in summaries]
+    assert "0.0%†" not in list(table["error rate"])
     assert "failed" not in table
 
 
@@ -65,7 +66,7 @@ def test_the_table_of_pulls_crowns_no_overconfident_or_cut_off_agent(results):
         *("2 ± 0†", "20 ± 0†", "**200 ± 0**", "≥ 1,000 ± 0")
     ]
     assert "over 20 runs" in text
-    assert "† Wrong more often than delta allows." in text
+    assert "† This agent is wrong more often than delta allows." in text
     assert list(table[table.problem == "Warm-up"][MANY]) == ["**200 ± 0**", "200 ± 0§"]
 
 
@@ -102,7 +103,7 @@ def test_latex_is_escaped():
         r"\toprule",
         r"a\_b & 100\% \\",
         r"\midrule",
-        r"{[}x]-{}-\{\$\} & \textbf{$\geq$ 1 $\pm$ 2\dag{}} \\",
+        r"{[}x]-{}-\{\$\} & \textbf{$\geq$ 1 $\pm$ 2$^\dagger$} \\",
         r"\bottomrule",
         r"\multicolumn{2}{l}{\footnotesize \#\textbackslash{}\textasciitilde{}\&} \\",
         r"\end{tabular}",

@@ -20,7 +20,7 @@ _ALWAYS_SHOWN = ("tolerance", "top", "budget")
 _OVERCONFIDENT, _MISLED, _SOME_FAILED, _CUT_OFF = "†", "§", "‡", "≥"
 _MEANINGS = {
     _CUT_OFF: "Counts runs that were cut off.",
-    _OVERCONFIDENT: "Wrong more often than delta allows.",
+    _OVERCONFIDENT: "This agent is wrong more often than delta allows.",
     _MISLED: "Often wrong under drift, where delta is not promised.",
     _SOME_FAILED: "Leaves out runs that failed.",
 }
@@ -50,12 +50,12 @@ def format_summary(
     if by_agent is None:
         if format == "csv":
             return _full_csv(study)
-        table = _full_table(study, _doubts(study))
+        table = _full_table(study, _doubts(study, "errors"))
     else:
         measured = _measurable(study, _checks.choice("measure", by_agent, ("pulls", "errors")))
         if format == "csv":
             return _csv_by_agent(measured, by_agent)
-        table = _table_by_agent(measured, by_agent, _doubts(study))
+        table = _table_by_agent(measured, by_agent, _doubts(study, by_agent))
     return markdown(table) if format == "markdown" else latex(table)
 
 
@@ -168,12 +168,13 @@ def _table_by_agent(study: Study, measure: str, doubts: _Doubts) -> Table:
     return _table(columns, notes + _notes(figures.values()), ())
 
 
-def _doubts(study: Study) -> _Doubts:
+def _doubts(study: Study, measure: str) -> _Doubts:
     """Mark where an agent errs too often. A broken promise casts doubt on all of its pulls."""
-    marks = {}
+    marks: dict[tuple[Case, str], str] = {}
     for agent in study.active:
-        if study.breaches(agent):
-            marks |= {(case, agent): _OVERCONFIDENT for case in study.fixed_confidence.cases}
+        for breach in study.breaches(agent):
+            cases = study.fixed_confidence.cases if measure == "pulls" else breach.cases
+            marks |= {(case, agent): _OVERCONFIDENT for case in cases}
         for breach in study.breaches(agent, drifting=True):
             marks |= {(case, agent): _MISLED for case in breach.cases}
     return defaultdict(str, marks)

@@ -30,9 +30,9 @@ _LATEX = {char: "\\" + char for char in "#$%&_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
     "≥": r"$\geq$",
-    "†": r"\dag{}",
-    "§": r"\S{}",
-    "‡": r"\ddag{}",
+    "†": r"$^\dagger$",
+    "§": r"$^\S$",
+    "‡": r"$^\ddagger$",
     "\N{EN DASH}": r"\textendash{}",
 }
 
