@@ -18,7 +18,8 @@ from qbandits.bench._experiment import (
 from qbandits.bench._line_up import LabelledAgent
 from qbandits.bench._results import Results, Row
 from qbandits.bench._resume import resume, stored_problems
-from qbandits.bench._runs_file import RUNS, StoredRuns, format_rows, read_runs
+from qbandits.bench._runs_file import RUNS, format_rows
+from qbandits.bench._runs_reader import StoredRuns, read_runs
 from qbandits.bench._shipping import PreparedProblem
 from qbandits.bench._suite import Suite
 from qbandits.bench._tasks import Batch

@@ -7,6 +7,7 @@ or run: a user's agent or environment is played only if the caller names it.
 import copy
 import os
 import pickle
+import re
 from dataclasses import dataclass, replace
 
 from qbandits.agents import Agent, parse_revision
@@ -18,7 +19,7 @@ from qbandits.bench._resume import problem_difference, stored_problems
 from qbandits.bench._shipping import prepare
 from qbandits.bench._suite import Suite, label_agents
 from qbandits.bench._suite_file import load_suite, read_suite
-from qbandits.bench._sweeps import names_only_built_ins
+from qbandits.bench._sweeps import names_built_in_agent
 from qbandits.bench._tasks import listed_answer, row_of
 from qbandits.engine import Result, bandit_of, run
 
@@ -125,7 +126,7 @@ def _agent(results: Results, row: Row, suite: Suite | None, given: Agent | str |
     spec = stored.removesuffix(f", revision {parse_revision(stored)}")
     if given is None and suite is not None:
         given = {label: agent for label, agent, _ in label_agents(suite.agents)}.get(row.agent)
-    if given is None and names_only_built_ins(spec):
+    if given is None and _names_only_built_ins(spec):
         given = spec
     if given is None:
         raise ValueError(
@@ -136,3 +137,10 @@ def _agent(results: Results, row: Row, suite: Suite | None, given: Agent | str |
     if (same := agent.as_stored(stored)) is None:
         raise ValueError(f"the agent {row.agent!r} was {stored}, and is now {agent.fingerprint}")
     return same.agent
+
+
+def _names_only_built_ins(spec: str) -> bool:
+    """Whether a spec is a built-in agent whose options are plain words and numbers."""
+    options = spec.partition(":")[2]
+    is_plain = re.fullmatch(r"[\w=,.+-]*", options) is not None and ".py" not in options
+    return names_built_in_agent(spec) and is_plain

@@ -92,7 +92,7 @@ def sweep_spec(spec: str) -> dict[str, SweepPoint]:
     }
     count = count_combinations(axes)
     # A user's agent may take a text such as "[64]" as its option.
-    if not axes or (count <= 1 and not _names_built_in_agent(spec)):
+    if not axes or (count <= 1 and not names_built_in_agent(spec)):
         return {}
     if count > MAX_SWEPT_AGENTS:
         raise ValueError(
@@ -107,14 +107,8 @@ def sweep_spec(spec: str) -> dict[str, SweepPoint]:
     return specs
 
 
-def names_only_built_ins(spec: str) -> bool:
-    """Whether a spec is a built-in agent whose options are plain words and numbers."""
-    options = spec.partition(":")[2]
-    is_plain = re.fullmatch(r"[\w=,.+-]*", options) is not None and ".py" not in options
-    return _names_built_in_agent(spec) and is_plain
-
-
-def _names_built_in_agent(spec: str) -> bool:
+def names_built_in_agent(spec: str) -> bool:
+    """Whether a spec starts with the name of a built-in agent."""
     name = spec.partition(":")[0].partition("@")[0]
     return name in BUILT_IN_AGENTS or name in BUDGET_AGENTS
 
