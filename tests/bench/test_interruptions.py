@@ -6,6 +6,8 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 
 import dask as dask_library
@@ -176,3 +178,35 @@ qb.benchmark({str(suite)!r}, {str(out)!r}, agents=[Forking()], runs=1, jobs=1, p
         assert process.stdout.readline() == b"forked\n"
         assert process.wait() == -signal.SIGKILL
         assert len(bench(suite, out, runs=1)) == 4
+
+
+class KilledWorker(Exception):
+    pass
+
+
+class UnluckyWorker(Executor):
+    """One Dask worker that always starts on the fatal task, and loses all that it holds."""
+
+    def __init__(self):
+        self.held = []
+
+    def submit(self, function, argument):
+        self.held.append((Future(), function, argument))
+        threading.Timer(0.05, self.work).start()
+        return self.held[-1][0]
+
+    def work(self):
+        held, self.held = self.held, []
+        dies = any(getattr(argument, "agent", None) == "fatal" for _, _, argument in held)
+        for future, function, argument in held:
+            if dies:
+                future.set_exception(KilledWorker())
+            else:
+                future.set_result(function(argument))
+
+
+def test_tasks_that_die_together_are_tried_alone(suite):
+    agents = dict.fromkeys(["fatal", "sound"], "doubled-max-q")
+    suite.write_text(SUITE.replace("[0.5, 0.7]", "0.5"))
+    results = bench(suite, agents=agents, runs=1, executor=UnluckyWorker())
+    assert [row.status for row in results] == ["failed", "decided"]

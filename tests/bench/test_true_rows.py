@@ -96,8 +96,18 @@ class OwnNoise(gym.ObservationWrapper):
         return observation + np.array([0, self.rng.random()])
 
 
-def test_a_wrapper_with_its_own_generator_is_not_copied():
-    env, twin = (OwnNoise(qb.QuantileBanditEnv([[0], [1]], GOAL)) for _ in range(2))
+def rare_outliers(env):
+    rng = np.random.default_rng(1)  # a copy for each run would give all runs the same ones
+
+    def add(observation):
+        return observation + np.array([0, 1e3 * (rng.random() < 0.003)])
+
+    return gym.wrappers.TransformObservation(env, add, None)
+
+
+@pytest.mark.parametrize("wrap", [OwnNoise, rare_outliers])
+def test_a_wrapper_with_its_own_generator_is_not_copied(wrap):
+    env, twin = (wrap(qb.QuantileBanditEnv([[0], [1]], GOAL)) for _ in range(2))
     with pytest.warns(UserWarning, match="keeps a generator or a state of its own"):
         results = bench(suite_of(env, runs=30), jobs=2)
     for row in results:

@@ -1,13 +1,17 @@
 """A short episode that shows what an environment is, so that two of them can be compared."""
 
+import contextlib
 import hashlib
 import inspect
+import io
 import pickle
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +82,26 @@ def probe_copies(pickled_envs: Sequence[bytes]) -> list[Probe | str]:
         except Exception as error:
             probes.append(f"{type(error).__name__}: {error}")
     return probes
+
+
+def generator_states(env: gym.Env[Any, Any]) -> list[bytes]:
+    """Return the state of each random generator that the environment holds, however deeply.
+
+    A generator that the seed does not reset may show in few samples, as when it adds rare outliers.
+    """
+    states = []
+
+    class Finder(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, value: object) -> str | None:
+            if isinstance(value, np.random.BitGenerator | random.Random):
+                states.append(pickle.dumps(value))
+                return "generator"
+            return None
+
+    # After a reset it may hold what cannot be pickled, such as an open file.
+    with contextlib.suppress(Exception):
+        Finder(io.BytesIO()).dump(env)
+    return states
 
 
 def has_live_arm(bandit: QuantileBanditEnv) -> bool:

@@ -16,6 +16,7 @@ from qbandits.bench._probe import (
     Probe,
     declared_arguments,
     describe_arms,
+    generator_states,
     has_live_arm,
     probe,
     probe_copies,
@@ -89,7 +90,13 @@ class _FaultyCopyError(ValueError):
 def _examine(problem: Problem, pickled: bytes) -> PreparedProblem:
     # A copy is tried first, so that an environment with a state of its own is left as it was.
     copy: gym.Env[Any, Any] = pickle.loads(pickled)
-    first, again = probe(copy), probe(copy)
+    first, generators = probe(copy), generator_states(copy)
+    again = probe(copy)
+    is_seeded = (
+        first.has_same_arms(again)
+        and first.has_same_samples(again)
+        and generators == generator_states(copy)
+    )
     truth = bandit_of(copy).truth
     is_random = bandit_of(copy).is_random or not first.has_same_arms(again)
     other = again
@@ -104,11 +111,11 @@ def _examine(problem: Problem, pickled: bytes) -> PreparedProblem:
     }
 
     is_live = has_live_arm(bandit_of(copy))
-    if is_live or not (first.has_same_arms(again) and first.has_same_samples(again)):
+    if is_live or not is_seeded:
         if not is_live:
             warnings.warn(
-                f"the problem {problem.key} gives other samples each time at one seed, so it keeps "
-                "a generator or a state of its own. It is run uncopied, one run at a time, and a "
+                f"the problem {problem.key} keeps a generator or a state of its own, which a seed "
+                "does not reset. It is run uncopied, one run at a time, and a "
                 "row's seed will not repeat the row. To mend that, draw from the generator that "
                 "the environment provides.",
                 stacklevel=2,
