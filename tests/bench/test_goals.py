@@ -8,9 +8,11 @@ import pytest
 from scipy import stats
 
 import qbandits as qb
-from benchmarks import bench, suite_of, timeless
+from benchmarks import Sampler, bench, suite_of, timeless
 from qbandits.agents import default_agent
+from qbandits.bench import load_suite
 from qbandits.envs.lower_bound import lower_bound
+from qbandits.tables import DataWarning
 
 # Written by the release that brought format 2, from the suite beside it. Never regenerate it.
 FORMAT_2 = Path(__file__).with_name("format_2")
@@ -90,6 +92,43 @@ def test_the_default_agent_follows_the_goals():
         (default_agent(goal),) for goal in (plain, top, budget)
     ]
     assert (agents(plain, budget), agents(plain, top, budget)) == (("top-two",), ("qlucb",))
+
+
+def test_a_file_brings_its_unit_its_direction_and_its_failures(tmp_path):
+    rows = [
+        f"{number},{elapsed},{label},{code},{success}"
+        for number in range(1700000000000, 1700000000010)
+        for elapsed, label, code, success in [
+            (100, "fast", 200, "true"),
+            (101, "near", 200, "true"),
+            (1, "failing", 500, "false"),
+        ]
+    ]
+    header = "timeStamp,elapsed,label,responseCode,success"
+    (tmp_path / "load.jtl").write_text("\n".join([header, *rows]))
+    (tmp_path / "suite.toml").write_text(
+        "[defaults]\nquantile = 0.5\n"
+        "[[problem]]\nfile = 'load.jtl'\ntolerance = ['0.002s', '0.5ms']\n"
+        "[[problem]]\nfile = 'load.jtl'\nname = 'largest'\nminimize = false\n"
+        "[[problem]]\nfile = 'load.jtl'\nname = 'kept'\nfailed = 'keep'\n"
+        "[[problem]]\nfile = 'load.jtl'\nname = 'two'\nwhere = { label = ['fast', 'near'] }\n"
+    )
+    with pytest.warns(DataWarning):
+        suite = load_suite(tmp_path / "suite.toml")
+    assert [problem.env.goal.tolerance for problem in suite.problems[:2]] == [2, 0.5]
+    winners = [
+        {name for name, good in zip(p.env.names, p.env.truth.correct, strict=True) if good}
+        for p in suite.problems
+    ]
+    assert winners == [{"fast", "near"}, {"fast"}, {"near"}, {"failing"}, {"fast"}]
+
+
+def test_several_files_are_each_an_arm(tmp_path):
+    for name, value in ("old", 5), ("new", 7):
+        (tmp_path / f"{name}.csv").write_text(f"score\n{value}\n{value}\n")
+    (tmp_path / "suite.toml").write_text("[[problem]]\nfile = ['old.csv', 'new.csv']")
+    (row,) = bench(tmp_path / "suite.toml", agents=[Sampler()], runs=1)
+    assert (row.problem, row.arm_name, row.correct) == ("old and new", "new", True)
 
 
 def test_a_bound_is_found_beside_its_suite(tmp_path, out):
