@@ -12,8 +12,7 @@ from qbandits._jit import jit
 from qbandits.envs._distributions import Floats
 from qbandits.envs.bandit import QuantileBanditEnv
 from qbandits.envs.vector._dealer import Dealer, Table
-from qbandits.envs.vector._features import NO_PULL, Flags, VectorFeatures
-from qbandits.envs.vector._forest import Indices
+from qbandits.envs.vector._features import NO_PULL, Counts, Flags, VectorFeatures
 
 Integers = NDArray[np.int64]
 
@@ -45,7 +44,7 @@ class Episodes(NamedTuple):
 class Outcome(NamedTuple):
     """What a step gave each episode. ``arms`` and ``samples`` are as an agent sees them."""
 
-    arms: Indices
+    arms: Counts
     samples: Floats
     rewards: Floats
     terminated: Flags

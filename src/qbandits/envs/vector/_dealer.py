@@ -23,7 +23,7 @@ from qbandits.envs.truth import correct_arms, scoring_levels
 DEAL = np.dtype([("loc", "f8"), ("scale", "f8"), ("source", "i4"), ("correct", "?")], align=True)
 
 _ARMS_DEALT_AT_ONCE = 640
-_BLOCK = 256
+_BLOCK = 248  # blocks a power of two apart would compete for places in the processor's cache
 _STREAM_BLOCK = 32  # a stream serves one episode, which may be short
 
 
