@@ -128,7 +128,7 @@ HUNDRED = list(range(2, 102))
         (ENV + "delta = []", "delta must not be empty"),
         (ENV + "delta = [0.1, 0.10]", "has 0.1 twice"),
         (ENV + "delta = [[0.1]]", "a swept value must be a number"),
-        (ENV + "delta = [0.1, 2]", "delta must lie strictly between"),
+        (ENV + "delta = [0.1, 2]", "where its sweep has delta = 2: delta must lie"),
         (ENV + "delta = [0.1]\nname = 'x {detla}'", "has {detla}, but can show only delta"),
         (ENV + "top = 10", "top"),
         (ENV + "budget = 9", "budget"),

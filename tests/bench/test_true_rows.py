@@ -197,6 +197,13 @@ def test_a_goal_that_changes_at_reset_fails_its_runs():
     assert (row.status, "changed its goal" in row.cause) == ("failed", True)
 
 
+def test_a_problem_that_cannot_be_played_is_refused(out):
+    env = gym.wrappers.TransformObservation(qb.QuantileBanditEnv(NORMALS), lambda o: o[5], None)
+    with pytest.raises(ValueError, match=r"'P' at quantile 0\.9 cannot be played: IndexError"):
+        bench(suite_of(env), out)
+    assert not out.exists()
+
+
 def arm_of_each_kind(rng):
     """Return every kind of arm that a seed fixes, with random parameters."""
 

@@ -245,11 +245,9 @@ def _env_id(typed: object) -> str:
 
 
 def _creator(spec: gym.envs.registration.EnvSpec) -> Any:
-    return (
-        load_env_creator(spec.entry_point)
-        if isinstance(spec.entry_point, str)
-        else spec.entry_point
-    )
+    if isinstance(spec.entry_point, str):
+        return load_env_creator(spec.entry_point)
+    return spec.entry_point
 
 
 def _make_importable(folder: Path) -> None:

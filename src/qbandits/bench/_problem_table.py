@@ -54,15 +54,21 @@ class ProblemTable:
             settings = common
             for name, value in values.items():
                 settings = _replaced(settings, self._places[name], _plain(value))
-            env = self._source.make_env(settings)
             swept = {name: value for name, value in values.items() if name != "quantile"}
+            try:
+                env = self._source.make_env(settings)
+            except (TypeError, ValueError) as error:
+                if not swept:
+                    raise
+                point = ", ".join(f"{name} = {_spelled(value)}" for name, value in swept.items())
+                raise ValueError(f"where its sweep has {point}: {error}") from error
             name = self._typed.get("name", self._source.name)
             if not isinstance(name, str):
                 yield Problem(name, env)  # which says what is wrong with it
             elif swept:
                 template = tidy_name(name)
-                point = SweepPoint(self._family(template), swept)
-                yield Problem(_fill(template, swept), env, sweep=point)
+                sweep = SweepPoint(self._family(template), swept)
+                yield Problem(_fill(template, swept), env, sweep=sweep)
             else:
                 yield Problem(tidy_name(name) if "name" in self._typed else name, env)
 

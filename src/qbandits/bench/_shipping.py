@@ -2,9 +2,10 @@
 
 import pickle
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
@@ -62,34 +63,44 @@ def pack(what: str, value: object) -> bytes:
 
 def prepare(problem: Problem) -> PreparedProblem:
     """Find out whether copies of a problem can stand in for it, and refuse a faulty copy."""
-    env, bandit = problem.env, bandit_of(problem.env)
+    bandit = bandit_of(problem.env)
     if has_live_arm(bandit):
-        arguments = declared_arguments(env)
-        distributions = describe_arms(bandit)
+        distributions, arguments = describe_arms(bandit), declared_arguments(problem.env)
         return PreparedProblem(
             problem, bandit.names, distributions, None, bandit.is_random, arguments
         )
 
     if bandit.truth is not None:
         _ = bandit.truth.correct  # cached, so that no copy works it out again
-    pickled = pack(f"problem {problem.name!r}", env)
-    try:
-        return _examine(problem, pickled)
-    except _FaultyCopyError:
-        raise
-    except Exception as error:
-        raise ValueError(
-            f"the problem {problem.key} cannot be played: {type(error).__name__}: {error}"
-        ) from error
-
-
-class _FaultyCopyError(ValueError):
-    """A copy of a problem is not that problem."""
-
-
-def _examine(problem: Problem, pickled: bytes) -> PreparedProblem:
+    pickled = pack(f"problem {problem.name!r}", problem.env)
     # A copy is tried first, so that an environment with a state of its own is left as it was.
-    copy: gym.Env[Any, Any] = pickle.loads(pickled)
+    with _trying(problem):
+        copy = pickle.loads(pickled)
+        prepared = _examine(problem, copy)
+    if has_live_arm(bandit_of(copy)):  # its reset made them
+        return replace(prepared, probe=None)
+    if prepared.probe is None:
+        warnings.warn(
+            f"the problem {problem.key} keeps a generator or a state of its own, which a seed does "
+            "not reset. It is run uncopied, one run at a time, and a row's seed will not repeat "
+            "the row. To mend that, draw from the generator that the environment provides.",
+            stacklevel=2,
+        )
+        return prepared
+
+    with _trying(problem):
+        original = probe(problem.env)
+    if not (original.has_same_arms(prepared.probe) and original.has_same_samples(prepared.probe)):
+        raise ValueError(
+            f"the problem {problem.key} changes when it is pickled, which each run needs: "
+            f"{_difference(original, prepared.probe)}. Give it arms and wrappers that pickle whole."
+        )
+    # The original's truth is the same, and taking it lets the copy's arms be freed.
+    return replace(prepared, pickled=pickled, truth=bandit_of(problem.env).truth)
+
+
+def _examine(problem: Problem, copy: gym.Env[Any, Any]) -> PreparedProblem:
+    """Probe a copy twice at one seed and, if it has code of its own, once at another."""
     first, generators = probe(copy), generator_states(copy)
     again = probe(copy)
     is_seeded = (
@@ -97,44 +108,33 @@ def _examine(problem: Problem, pickled: bytes) -> PreparedProblem:
         and first.has_same_samples(again)
         and generators == generator_states(copy)
     )
-    truth = bandit_of(copy).truth
-    is_random = bandit_of(copy).is_random or not first.has_same_arms(again)
-    other = again
-    if not is_plain(copy):
-        other = probe(copy, PROBE_SEED + 1)
-        is_random = is_random or not first.has_same_arms(other)
+    other = again if is_plain(copy) else probe(copy, PROBE_SEED + 1)
+    has_fixed_arms = first.has_same_arms(again) and first.has_same_arms(other)
     # An attribute that changes from episode to episode is a state, and not a setting.
-    parameters = declared_arguments(copy) | {
+    settings = {
         name: value
         for name, value in first.attributes.items()
         if again.attributes.get(name) == value == other.attributes.get(name)
     }
-
-    is_live = has_live_arm(bandit_of(copy))
-    if is_live or not is_seeded:
-        if not is_live:
-            warnings.warn(
-                f"the problem {problem.key} keeps a generator or a state of its own, which a seed "
-                "does not reset. It is run uncopied, one run at a time, and a "
-                "row's seed will not repeat the row. To mend that, draw from the generator that "
-                "the environment provides.",
-                stacklevel=2,
-            )
-        return PreparedProblem(
-            problem, first.names, first.distributions, truth, is_random, parameters
-        )
-
-    original = probe(problem.env)
-    if not (original.has_same_arms(first) and original.has_same_samples(first)):
-        raise _FaultyCopyError(
-            f"the problem {problem.key} changes when it is pickled, which each run needs: "
-            f"{_difference(original, first)}. Give it arms and wrappers that pickle whole."
-        )
-    if not is_random:
-        truth = bandit_of(problem.env).truth  # the same, and it lets the copy's arms be freed
     return PreparedProblem(
-        problem, first.names, first.distributions, truth, is_random, parameters, pickled, first
+        problem,
+        first.names,
+        first.distributions,
+        truth=bandit_of(copy).truth,
+        is_random=bandit_of(copy).is_random or not has_fixed_arms,
+        parameters=declared_arguments(copy) | settings,
+        probe=first if is_seeded else None,
     )
+
+
+@contextmanager
+def _trying(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(
+            f"the problem {problem.key} cannot be played: {type(error).__name__}: {error}"
+        ) from error
 
 
 def check_on_workers(problems: Sequence[PreparedProblem], executor: Executor, workers: int) -> None:

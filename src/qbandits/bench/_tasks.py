@@ -37,6 +37,7 @@ class Task:
         seed: The benchmark's seed.
         env: The pickled environment, or the user's own where that must not be copied.
         goal: The goal that the results folder records.
+        n_arms: The number of arms that it records.
         arms: The names and descriptions of the arms that it records; None for a random problem.
     """
 
