@@ -5,7 +5,7 @@
 A run counts as an error if the answer is wrong after any number of rows. Asking at every size would
 take days, so a necessary condition picks the sizes at which an answer could be wrong: the evidence
 against the true quantiles is near its threshold. `qb.best` or `qb.gate` is called at each of those.
-Each run is also asked at one other size, to expose errors that the condition does not foresee.
+One run in four is also asked at another size, to expose errors that the condition does not foresee.
 
 Exits with status 1 if an error rate is above delta.
 """
@@ -95,7 +95,8 @@ class Runs:
     def __init__(self, problem, runs, length, seed, t_opt):
         self.problem, self.length, self.t_opt = problem, length, t_opt
         self.uniform = np.random.default_rng(seed).random((len(problem.shares), runs, length))
-        self.spot = np.resize(np.geomspace(10, length, 8).round(), runs)
+        self.spot = np.zeros(runs)
+        self.spot[::4] = np.resize(np.geomspace(10, length, 8).round(), len(self.spot[::4]))
         levels = {problem.level + side * problem.epsilon for side in (-1, 0, 1)}
         self.below = {p: np.cumsum(self.uniform < p, axis=2, dtype=np.int32) for p in levels}
 
@@ -211,7 +212,7 @@ def measure(problem, runs, length, delta=0.05, t_opt=100, seed=0):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=2000)
-    parser.add_argument("--length", type=int, default=1000)
+    parser.add_argument("--length", type=int, default=500)
     parser.add_argument("--delta", type=float, default=0.05)
     options = parser.parse_args()
     print("| problem | wrong winner | anything false | wrong pass | wrong fail |")

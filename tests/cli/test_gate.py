@@ -100,7 +100,7 @@ def test_best_speaks_in_the_files_unit_and_accounts_for_its_columns(run, write):
     answer = json.loads(run("best t.csv -q p50 --minimize --tolerance 2ms --json").out)
     assert (answer["tolerance"], answer["epsilon"], answer["unit"]) == (2, 0, "ms")
     shown = float(out.split("by up to ")[1].split(" ms")[0])
-    assert 0 < answer["shortfall"] <= shown <= 1.01 * answer["shortfall"]
+    assert 0 < round(answer["shortfall"], 9) <= shown <= 1.01 * answer["shortfall"]
 
 
 @pytest.mark.parametrize("command", ["best", "ab", "ab --tolerance 1", "interval --only a"])

@@ -62,7 +62,7 @@ class Best:
     within_epsilon: bool = False
     rows_to_decide: int | None = None
     more_rows: int | None = None
-    unit: str | None = None
+    unit: str | None = field(default=None, compare=False)
     columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:

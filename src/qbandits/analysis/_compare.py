@@ -76,7 +76,7 @@ class Comparison:
     tolerance: float | str | None = None
     minimize: bool = False
     benchmark: str | None = None
-    unit: str | None = None
+    unit: str | None = field(default=None, compare=False)
     columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Interval(Estimate):
     rows_needed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    unit: str | None = None
+    unit: str | None = field(default=None, compare=False)
     columns: Columns = field(default=Columns(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:

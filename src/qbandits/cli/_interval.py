@@ -102,7 +102,13 @@ class _Follower:
         self._parts = [np.concatenate(self._parts)]
         stream = self._stream
         arms = {stream.name or "values": self._parts[0]}
-        return Table(arms, notes=tuple(stream.notes), unit=stream.unit, columns=stream.columns)
+        return Table(
+            arms,
+            notes=tuple(stream.notes),
+            warnings=tuple(stream.warnings),
+            unit=stream.unit,
+            columns=stream.columns,
+        )
 
     def _print_progress(self) -> None:
         table = self.table()
