@@ -9,14 +9,14 @@ import sys
 
 import numpy as np
 
-from qbandits.bench import load_results, summarize
+from qbandits.bench import Study, load_results, summarize
 
 
 def ratios(results, agent, baseline):
     """Yield each problem, with the ratio of mean pulls and the standard error of its logarithm."""
     pulls = {row.key: row.pulls for row in results if row.pulls is not None}
-    for problem in results.problems:
-        key = problem.key
+    for case in Study(results).fixed_confidence.cases:
+        key = case.problem.key
         runs = [run for run in range(results.runs) if (key, agent, run) in pulls]
         runs = [run for run in runs if (key, baseline, run) in pulls]
         ours, theirs = (np.array([pulls[key, a, run] for run in runs]) for a in (agent, baseline))
@@ -51,16 +51,17 @@ def show_pulls(results, agent, baseline):
 
 def show_errors(results):
     """Print the error rates. Return whether any is above delta beyond doubt, which is in bold."""
-    summaries = {(s.problem_key, s.agent): s for s in summarize(results)}
-    agents, caught = list(dict.fromkeys(agent for _, agent in summaries)), False
+    study, caught = Study(results), False
+    agents = study.active
     print("| problem | quantile | " + " | ".join(agents) + " |")
     print("|---|---:|" + "---:|" * len(agents))
-    for problem in results.problems:
-        cells = []
+    for case in study.cases:
+        problem, cells = case.problem, []
+        is_promised = not (case.has_budget or case.drifts)
         for agent in agents:
-            summary = summaries[problem.key, agent]
-            above = summary.error_low > problem.goal.delta
-            cells.append(f"{'**' * above}{summary.errors / summary.runs:.4f}{'**' * above}")
+            summary = case.summaries[agent]
+            above = is_promised and summary.error_low > problem.goal.delta
+            cells.append(f"{'**' * above}{summary.error_rate:.4f}{'**' * above}")
             caught |= above
         print(f"| {problem.name} | {problem.goal.quantile} | {' | '.join(cells)} |")
     return caught

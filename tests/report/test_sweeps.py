@@ -10,7 +10,7 @@ from qbandits.report import _charts, _page
 from qbandits.report._axis import lay_out
 from qbandits.report._chart import Chart, Mark
 from qbandits.report._drawing import _figure, _title_lines
-from qbandits.report._groups import groups, shown_agents
+from qbandits.report._groups import _leading, groups, shown_agents
 from qbandits.report._scale import Scale
 from qbandits.report._style import style
 from studies import FEW, MANY, MUTE, SOME, mixed_results
@@ -54,6 +54,11 @@ def test_two_settings_make_a_plot_for_each_value_of_one(study):
     ]
 
 
+@pytest.mark.parametrize(("sizes", "leading"), [((1, 2), "shape"), ((1, 2, 3), "size")])
+def test_two_numbers_are_too_few_to_lead_a_longer_list_of_names(sizes, leading):
+    assert _leading([{"size": size, "shape": name} for size in sizes for name in "abcd"]) == leading
+
+
 def test_pulls_are_drawn_against_the_log_of_one_over_delta(study):
     chart = next(_charts.pulls(study.fixed_confidence))
     assert chart.axis.positions == pytest.approx([0, 1 / 3, 1])
@@ -86,7 +91,7 @@ def test_an_agent_is_drawn_against_its_option(study):
     chart = next(_charts.options(study))
     assert (chart.axis.title, chart.axis.labels) == ("n (log scale)", ["1", "10", "100"])
     assert [mark.value for mark in chart.marks["agents.py:Even"]] == [2, 20, 200]
-    assert chart.levels == {MUTE: 1000}
+    assert chart.levels == {MUTE: Mark(1000, (1000, 1000), hollow=True)}
     lines = _figure(chart, study.active).axes[0].lines
     (level,) = (line for line in lines if line.get_linestyle() == ":")
     assert list(level.get_ydata()) == [Scale.fitting(chart).place(1000)] * 2

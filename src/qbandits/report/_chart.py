@@ -34,7 +34,7 @@ class Chart:
         axis: If given, the places lie along it. Otherwise they are rows.
         joined: Whether a line joins an agent's marks along the axis.
         baseline: A reference that is the same at every place.
-        levels: By agent, a value that does not depend on the place.
+        levels: By agent, a mark that does not depend on the place.
         linear: Whether the scale of values is linear, from 0. Otherwise it is logarithmic.
     """
 
@@ -49,7 +49,7 @@ class Chart:
     reference_name: str = ""
     reference: Sequence[Mark | None] = ()
     baseline: float | None = None
-    levels: Mapping[str, float] = field(default_factory=dict)
+    levels: Mapping[str, Mark] = field(default_factory=dict)
     linear: bool = False
 
     @property

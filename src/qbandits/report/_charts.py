@@ -90,7 +90,7 @@ def errors(study: Study) -> Iterator[Chart]:
         if not drifts and not any(study.errors(a, group.cases).errors for a in study.active):
             continue
         # The rate should move with delta or with drift. Otherwise rows keep the intervals apart.
-        is_curve = group.axis and (drifts or group.axis.setting == "delta")
+        is_curve = group.axis and group.axis.setting.startswith(("delta", "drift."))
         for part in [group] if is_curve else group.as_rows():
             deltas = [Mark(case.problem.goal.delta, hollow=case.drifts) for case in part.cases]
             name = "delta (not promised)" if drifts else "delta"
@@ -121,7 +121,7 @@ def options(study: Study) -> Iterator[Chart]:
                 places=[(label,) for label in sweep.axis.labels],
                 marks={name: list(map(marks.get, agents)) for name, agents in sweep.curves.items()},
                 axis=sweep.axis,
-                levels={agent: mark.value for agent in others if (mark := marks.get(agent))},
+                levels={agent: mark for agent in others if (mark := marks.get(agent))},
             )
 
 

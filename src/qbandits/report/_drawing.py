@@ -182,7 +182,10 @@ def _draw_marks(
             ]
             plot(strokes, color=INK, linewidth=1.2, linestyle=dashes)
     for agent, level in chart.levels.items():
-        plot([(0, level), (1, level)], **_level_look(looks[agent]))
+        ends = [(0.0, level.value), (1.0, level.value)]
+        plot(ends, **_level_look(looks[agent]))
+        if level.hollow:
+            plot(ends, **looks[agent], markerfacecolor="white")
     drawn = [name for name in looks if name in chart.marks]
     spacing = _lane_spacing(chart, len(drawn))
     for lane, name in enumerate(drawn):

@@ -13,6 +13,7 @@ _PROBLEMS_IN_A_PLOT = 8
 _VALUES_IN_A_PLOT = 12  # When a sweep is drawn as rows.
 _MOST_AGENTS = 10  # Beyond this, a swept agent is shown at only a few of its settings.
 _SETTINGS_SHOWN = 3
+_LEAST_POINTS_OF_A_CURVE = 3
 
 _Item = TypeVar("_Item")
 _Settings = Mapping[str, object]
@@ -90,7 +91,8 @@ def option_sweeps(study: Study) -> Iterator[OptionSweep]:
     records = study.results.agent_records
     for family, agents in _agent_families(study.results.agents, study).items():
         settings = [records[agent].settings for agent in agents]
-        option = _leading(settings)
+        numeric = {name for name, values in _varying(settings).items() if lay_out(name, values)}
+        option = _leading([{k: v for k, v in own.items() if k in numeric} for own in settings])
         curves, axes = {}, []
         for rest, members in _split(agents, settings, option).items():
             if laid_out := lay_out(option, [records[a].settings.get(option) for a in members]):
@@ -143,11 +145,12 @@ def _varying(settings: Sequence[_Settings]) -> dict[str, list[object]]:
 
 
 def _leading(settings: Sequence[_Settings]) -> str:
-    """Choose the setting to draw against: the budget, or else the number with the most values."""
+    """Choose the budget, or else the setting with the most values, preferring one with a curve."""
     varying = _varying(settings)
 
-    def claim(name: str) -> tuple[bool, bool, int]:
-        return name == "budget", lay_out(name, varying[name]) is not None, len(varying[name])
+    def claim(name: str) -> tuple[bool, bool, int, bool]:
+        count, is_numeric = len(varying[name]), lay_out(name, varying[name]) is not None
+        return name == "budget", is_numeric and count >= _LEAST_POINTS_OF_A_CURVE, count, is_numeric
 
     return max(varying, key=claim, default="")
 

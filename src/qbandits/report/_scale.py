@@ -29,7 +29,7 @@ class Scale:
     def fitting(cls, chart: Chart) -> "Scale":
         """Return a scale that shows all of a chart that is finite."""
         marks = [m for series in (*chart.marks.values(), chart.reference) for m in series if m]
-        values = [*(mark.value for mark in marks), *chart.levels.values()]
+        values = [mark.value for mark in [*marks, *chart.levels.values()]]
         values += [] if chart.baseline is None else [chart.baseline]
         ends = [end for mark in marks for end in mark.span or ()]
         shown = [x for x in values + ends if 0 < x < math.inf] or [1.0]
