@@ -24,7 +24,7 @@ _COMMANDS = {
     "replay": "play one stored run again, and plot or animate it",
     "best": "find the arm with the best quantile in a file",
     "interval": "bound one column's quantile, from a file or live from standard input",
-    "ab": "compare the quantiles of two arms in a file",
+    "ab": "compare quantiles with a baseline's, and fail a build on a regression",
     "init": "write the templates and example files into a folder",
 }
 
