@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from qbandits.bench import Study, load_results, summarize
+from qbandits.bench import Study, load_results
 
 
 def ratios(results, agent, baseline):
@@ -25,7 +25,7 @@ def ratios(results, agent, baseline):
 
 
 def show_pulls(results, agent, baseline):
-    summaries = {(s.problem_key, s.agent): s for s in summarize(results)}
+    summaries = {(s.problem_key, s.agent): s for s in Study(results).fixed_confidence.summaries}
     rows = list(ratios(results, agent, baseline))
     print(f"| problem | quantile | {baseline} | {agent} | ratio | {agent} / lower bound |")
     print("|---|---:|---:|---:|---:|---:|")
@@ -41,7 +41,7 @@ def show_pulls(results, agent, baseline):
     print(f"range: {min(each):.2f} to {max(each):.2f}")
     for name in agent, baseline:
         own = [summary for summary in summaries.values() if summary.agent == name]
-        bound = np.exp(np.log([summary.ratio_to_lower_bound for summary in own]).mean())
+        bound = np.exp(np.nanmean(np.log([summary.ratio_to_lower_bound for summary in own])))
         print(
             f"{name}: {bound:.2f} times the lower bound, {sum(s.errors for s in own)} errors and "
             f"{sum(s.undecided + s.failed for s in own)} without an answer "

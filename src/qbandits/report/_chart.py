@@ -29,7 +29,7 @@ class Chart:
     Attributes:
         key: Unique in a report; the file is named after it.
         measure: The label of the axis of values.
-        places: The rows' labels, each of one or two lines.
+        places: The rows' labels, each of a few short lines.
         marks: By agent, one for each place.
         axis: If given, the places lie along it. Otherwise they are rows.
         joined: Whether a line joins an agent's marks along the axis.

@@ -99,9 +99,10 @@ def errors(study: Study) -> Iterator[Chart]:
 
 
 def budget_errors(study: Study) -> Iterator[Chart]:
-    """Error rates under a budget. They fall exponentially with it, so their scale is a log."""
+    """Error rates under a budget. They fall exponentially with it, so curves are on a log scale."""
     measure = replace(_error_rate(study), key="budget")
-    return (_chart(study, group, measure) for group in groups(study))
+    for group in groups(study):
+        yield replace(_chart(study, group, measure), linear=group.axis is None)
 
 
 def options(study: Study) -> Iterator[Chart]:

@@ -24,7 +24,7 @@ class Group:
     """The problems of one plot: a sweep along one setting, or unrelated problems.
 
     Attributes:
-        labels: What tells each problem from the others, in one or two lines.
+        labels: What tells each problem from the others, in a few short lines.
         axis: For a sweep over numbers. Without one, the problems are drawn as rows.
     """
 
@@ -67,12 +67,13 @@ def groups(study: Study) -> list[Group]:
                 singles += group.cases
             else:
                 found += [group] if group.axis else group.as_rows()
-    if len(singles) > _PROBLEMS_IN_A_PLOT:
+    if all(case.has_budget for case in singles):
+        title = "Problems with a budget"
+    elif len(singles) > _PROBLEMS_IN_A_PLOT:
         title = "Problems"
     else:
         title = "All problems" if len(singles) == len(study.results.problems) else "Other problems"
-    labels = [(c.problem.name, f"quantile {c.problem.goal.quantile:.12g}") for c in singles]
-    found += Group(title, singles, labels).as_rows(_PROBLEMS_IN_A_PLOT)
+    found += Group(title, singles, list(map(_label, singles))).as_rows(_PROBLEMS_IN_A_PLOT)
     return [group for group in found if any(case.runs for case in group.cases)]
 
 
@@ -131,6 +132,12 @@ def _problem_sweeps(family: str, cases: Sequence[Case]) -> Iterator[Group]:
         axis, order = lay_out(setting, values) or (None, list(range(len(members))))
         labels = [(f"{setting} {setting_text(values[index])}",) for index in order]
         yield Group(_joined(family, rest), [members[index] for index in order], labels, axis)
+
+
+def _label(case: Case) -> tuple[str, ...]:
+    goal = case.problem.goal
+    lines = case.problem.name, f"quantile {goal.quantile:.12g}"
+    return lines if goal.budget is None else (*lines, f"budget {goal.budget:,}")
 
 
 def _settings_of(case: Case) -> _Settings:

@@ -111,7 +111,7 @@ def _sections(whole: Study, publish: Callable[[Chart], bytes]) -> Iterator[tuple
     yield "Error rates", plots(_charts.errors(study), text)
     text = (
         "How often the answer was wrong or missing when the budget was spent, with exact 95% "
-        "intervals; lower is better. The scale is logarithmic."
+        "intervals; lower is better. Curves are on a log scale."
     )
     section = plots(_charts.budget_errors(budgeted), text)
     if pairs := list(_tables.paired_errors(budgeted)):

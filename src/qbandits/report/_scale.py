@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from qbandits.report._chart import Chart, Unit
 
 _ROOM_FOR_ZERO = 0.1  # As a share of the axis.
+_LEAST_RANGE_ABOVE_ZERO = 20  # Or an axis could read 0%, 40%, 45%, 50%.
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,10 @@ class Scale:
         if chart.linear:
             return cls(chart.unit, -0.03 * max(shown), 1.06 * max(shown), linear=True)
         padding = max((max(shown) / min(shown)) ** 0.06, 1.15)
-        has_zero = chart.unit == "share" and 0 in values
-        return cls(chart.unit, min(shown) / padding, max(shown) * padding, has_zero=has_zero)
+        low, high = min(shown) / padding, max(shown) * padding
+        if chart.unit == "share" and 0 in values:
+            return cls(chart.unit, min(low, high / _LEAST_RANGE_ABOVE_ZERO), high, has_zero=True)
+        return cls(chart.unit, low, high)
 
     def place(self, value: float) -> float:
         """Return where a value lies. One beyond the limits, such as infinity, is at the edge."""

@@ -108,14 +108,15 @@ class Timeline:
     def value_limits(self, times: Counts, estimates: Floats) -> tuple[float, float]:
         """Return a range of the samples' units that shows how the closest race ended.
 
-        It holds the last estimates, and what the leading arms did in the second half of the run.
-        A bound from few samples is an extreme one, so those count only as far as they lie near.
+        It holds the last estimates, and those of the leading arms in the second half of the run.
+        Their bounds and earlier estimates may be extreme samples, so those count only if near.
         """
         late, leading = times >= self.pulls / 2, slice(self.goal.top + 1)
-        lower, upper = (self.by_arm(key, times[late])[:, leading] for key in ("lower", "upper"))
         core = np.concatenate([estimates[-1], estimates[late, leading].ravel()])
-        bounds = np.concatenate([lower.ravel(), upper.ravel()])
-        near = np.clip(bounds[np.isfinite(bounds)], *limits(core, padding=_NEAR))
+        lower, upper = (self.by_arm(key, times[late])[:, leading] for key in ("lower", "upper"))
+        earlier = estimates[times >= self.pulls / 10, leading]
+        rest = np.concatenate([lower.ravel(), upper.ravel(), earlier.ravel()])
+        near = np.clip(rest[np.isfinite(rest)], *limits(core, padding=_NEAR))
         return limits(np.concatenate([core, near]), padding=0.2)
 
 

@@ -74,7 +74,7 @@ def plot_trace(
         figure, (pulls, bounds, *rest) = _panels(heights, left, timeline.pulls)
 
         goal = timeline.goal.describe()
-        subtitle = [timeline.verdict] if title is None else [timeline.verdict, _sentence(goal)]
+        subtitle = [timeline.verdict] if title is None else [timeline.verdict, f"Goal: {goal}"]
         subtitle += [f"{counted(len(left_out), 'more value')} not drawn"] if left_out else []
         _write_heading(figure, _sentence(goal) if title is None else title, ". ".join(subtitle))
         _draw_pulls(pulls, timeline, labels)
