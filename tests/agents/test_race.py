@@ -42,6 +42,7 @@ def literal_run(sequences, goal):
         return pairs[~np.isnan(pairs).any(1)].T
 
     def standing(samples):
+        samples = samples[len(samples) // 3 :]
         quantile = np.sort(samples)[math.ceil(len(samples) * (goal.lo + goal.hi) / 2 - 1e-9) - 1]
         return quantile, -(samples < quantile).sum() - (samples <= quantile).sum()
 
@@ -94,7 +95,8 @@ def test_a_new_leader_must_clear_the_arms_that_the_old_one_cleared():
     ]
     goal = qb.Goal(0.5, tolerance=1.0)
     result = qb.run(Race(), scripted(sequences, goal), seed=0, trace=True)
-    assert np.diff(np.flatnonzero(result.trace.arms == 1)).max() > 50  # it left, and came back
+    # It left and came back, since an arm that is in every round waits for 5 pulls at most.
+    assert np.diff(np.flatnonzero(result.trace.arms == 1)).max() > 5
     assert (result.arm, result.pulls_per_arm) == literal_run(sequences, goal)
     assert result.arm == 1
 
@@ -173,9 +175,23 @@ def test_a_warm_up_misleads_the_first_top_two_and_not_race():
     assert errors(Race()) <= 1 < errors("top-two@1")
 
 
+def test_a_warm_up_does_not_choose_among_the_arms_that_an_epsilon_lets_pass():
+    """A leader chosen on all rounds errs in 15% of these runs, and passes with a chance of 1%."""
+    arms = [stats.lognorm(0.03, scale=scale) for scale in (100, 102, 102, 102, 102)]
+    env = Drift(qb.QuantileBanditEnv(arms, qb.Goal("p95", minimize=True), shuffle=True), "warm-up")
+    assert sum(not qb.run(Race(), env, seed).correct for seed in range(40)) <= 1
+
+
 def test_its_seeded_runs_are_those_of_its_revision():
     """Stored searches replay these. A change that moves them needs a new revision."""
     envs = [gym.make(f"qbandits/{name}-v0", n_arms=3) for name in ("Uniform", "Bernoulli")]
     envs.append(gym.make("qbandits/Uniform-v0", n_arms=2, quantile=0.5, epsilon=0, shift=0.02))
+    envs.append(gym.make("qbandits/Uniform-v0", n_arms=6, gap=0))
     pulls = [qb.run(Race(), env, seed=0).pulls_per_arm for env in envs]
-    assert (Race.revision, pulls) == (1, [(197, 179, 197), (197, 167, 197), (37818, 37818)])
+    assert Race.revision == 1
+    assert pulls == [
+        (197, 179, 197),
+        (197, 167, 197),
+        (37818, 37818),
+        (604, 462, 682, 703, 703, 462),
+    ]

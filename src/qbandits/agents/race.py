@@ -19,14 +19,17 @@ from qbandits.agents.base import (
     SampleStream,
     refuse_several,
 )
-from qbandits.confseq import PooledTest, sample_rank
+from qbandits.confseq import PooledTest, sample_quantile
 from qbandits.goal import Goal
 
 __all__ = ["Race"]
 
-# These two affect the number of pulls, and not the guarantee.
+# The guarantee depends on none of these constants.
 # A stage has this share of the rounds so far. Testing only between stages saves most of the work.
 _STAGE_SHARE = 0.03
+# The leader is chosen without this first share of the rounds. Several arms may pass the test, and
+# among those a warm-up, which fills the tails, would otherwise leave the choice to chance.
+_EARLY_SHARE = 1 / 3
 # The test's priors, as pairs of a weight and a size in samples. The last is never bet: where one
 # arm has all the evidence, that limits how much the other can lose.
 _PRIORS = ((0.9, 30.0), (0.1, math.inf))
@@ -41,7 +44,7 @@ class Race(Agent):
 
         repeat:
             play some rounds: each arm in the race once, in a fresh random order
-            let any arm in the race with a higher sample quantile take the lead
+            let any arm in the race whose recent sample quantile is higher take the lead
             test the leader against each rival that it has not cleared
             the race is now the leader and those rivals that it still has not cleared
         until the leader is alone, and recommend it
@@ -83,11 +86,7 @@ class Race(Agent):
 
     def expose(self) -> dict[str, Any]:
         """Show the leader, each arm's sample quantile, and how many arms are in the race."""
-        level = self._goal.quantile
-        estimates = [
-            own[sample_rank(len(own), level) - 1] if len(own) else math.nan
-            for own in self._samples.ordered
-        ]
+        estimates = [sample_quantile(own, self._goal.quantile) for own in self._samples.by_arm]
         return {"leader": self._leader, "estimate": estimates, "in the race": len(self._racing)}
 
     def shortfall(self) -> float:
@@ -99,7 +98,7 @@ class Race(Agent):
         level = self._goal.quantile
         test = PooledTest(level, level, self._alpha, priors=_PRIORS)
         return max(
-            test.corners(*self._samples.shared(self._leader, rival)).shortfall()
+            test.corners(*map(np.sort, self._samples.shared(self._leader, rival))).shortfall()
             for rival in range(len(self._cleared_by))
             if rival != self._leader
         )
@@ -146,17 +145,20 @@ class Race(Agent):
 
     def _clears(self, arm: int, rival: int) -> bool:
         """Return whether the arm is good enough at every pair of quantiles that the test allows."""
-        corners = self._test.corners(*self._samples.shared(arm, rival))
+        corners = self._test.corners(*map(np.sort, self._samples.shared(arm, rival)))
         return bool(self._goal.good_enough(corners.candidate, corners.rival).all())
 
     def _is_ahead(self, arm: int, rival: int) -> bool:
-        """Compare sample quantiles. Of two that tie, the one with fewer low samples is ahead."""
+        """Compare recent sample quantiles. In a tie, the arm with fewer low samples is ahead."""
         ours, theirs = self._samples.shared(arm, rival)
+        early = int(_EARLY_SHARE * len(ours))
+        ours, theirs = ours[early:], theirs[early:]
         # Midway between the two levels, a leader has some of the slack on each side of the test.
-        middle = sample_rank(len(ours), (self._goal.lo + self._goal.hi) / 2) - 1
-        if ours[middle] != theirs[middle]:
-            return bool(ours[middle] > theirs[middle])
-        return _mid_rank(ours, ours[middle]) < _mid_rank(theirs, ours[middle])
+        level = (self._goal.lo + self._goal.hi) / 2
+        our_quantile, their_quantile = sample_quantile(ours, level), sample_quantile(theirs, level)
+        if our_quantile != their_quantile:
+            return our_quantile > their_quantile
+        return _mid_rank(ours, our_quantile) < _mid_rank(theirs, our_quantile)
 
 
 class _Samples:
@@ -164,7 +166,7 @@ class _Samples:
 
     def __init__(self, n_arms: int) -> None:
         self.rounds = self.pulls = 0
-        self.ordered = [np.empty(0)] * n_arms
+        self.by_arm = [np.empty(0)] * n_arms
         self._stages: list[dict[int, Floats]] = []
         self._attended = [0] * n_arms  # bit s is set if the arm was in stage s
 
@@ -172,25 +174,24 @@ class _Samples:
         """Record a stage: for each arm that was in it, a sample a round."""
         for arm, batch in batches.items():
             self._attended[arm] |= 1 << len(self._stages)
-            self.ordered[arm] = np.concatenate((self.ordered[arm], batch))
-            self.ordered[arm].sort(kind="stable")  # the quickest kind for a nearly sorted array
+            self.by_arm[arm] = np.concatenate((self.by_arm[arm], batch))
         self._stages.append(batches)
         rounds = len(next(iter(batches.values())))
         self.rounds += rounds
         self.pulls += rounds * len(batches)
 
     def shared(self, arm: int, rival: int) -> tuple[Floats, Floats]:
-        """Return two arms' sorted samples from the rounds in which both were pulled."""
+        """Return two arms' samples from the rounds in which both were pulled, in that order."""
         return self._alongside(arm, rival), self._alongside(rival, arm)
 
     def _alongside(self, arm: int, other: int) -> Floats:
         missed_by_other = self._attended[arm] & ~self._attended[other]
         if not missed_by_other:
-            return self.ordered[arm]
+            return self.by_arm[arm]
         batches = [stage[arm] for stage in self._stages if arm in stage and other in stage]
-        return np.sort(np.concatenate(batches))
+        return np.concatenate(batches)
 
 
-def _mid_rank(ordered: Floats, value: float) -> float:
+def _mid_rank(samples: Floats, value: float) -> float:
     """Count the samples below a value, and half of those that equal it."""
-    return float(ordered.searchsorted(value) + ordered.searchsorted(value, "right")) / 2
+    return float(np.count_nonzero(samples < value) + np.count_nonzero(samples <= value)) / 2
