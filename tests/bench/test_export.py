@@ -1,3 +1,4 @@
+import copy
 import html
 import io
 import re
@@ -78,6 +79,21 @@ def test_the_table_of_errors_is_bold_only_under_a_budget(results):
     is_lowest = numbers[agents].eq(numbers[agents].min(axis=1), axis=0)
     is_bold = table[agents].map(lambda cell: cell.startswith("**"))
     assert is_bold.equals(is_lowest.mul(numbers.budget.notna(), axis=0))
+
+
+def test_clashing_names_lose_nothing(results):
+    experiment = copy.deepcopy(results.experiment)
+    for sweep in experiment["suite"]["agent_sweeps"].values():
+        sweep["settings"] = {"top": sweep["settings"]["n"], "errors": 7}
+    for problem in experiment["suite"]["problems"]:
+        problem["sweep"] = {"family": "Same", "settings": {}}
+    clashing = Results(experiment, results)
+    table = rendered(format_summary(clashing))
+    assert list(table.problem) == [summary.problem for summary in summarize(results)]
+    assert (list(table.top[:3]), list(table.agent_top[:3])) == (["1"] * 3, ["1", "10", "100"])
+    numbers = pd.read_csv(io.StringIO(format_summary(clashing, "csv")))
+    assert list(numbers.errors) == [summary.errors for summary in summarize(results)]
+    assert numbers.setting_errors[0] == 7
 
 
 def test_failed_and_missing_runs():

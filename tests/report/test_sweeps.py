@@ -59,6 +59,16 @@ def test_two_numbers_are_too_few_to_lead_a_longer_list_of_names(sizes, leading):
     assert _leading([{"size": size, "shape": name} for size in sizes for name in "abcd"]) == leading
 
 
+def test_problems_that_their_settings_do_not_tell_apart_keep_their_names(study):
+    experiment = copy.deepcopy(study.results.experiment)
+    for problem in experiment["suite"]["problems"]:
+        problem["sweep"] = {"family": "Same", "settings": {}}
+    labels = [
+        label for g in groups(Study(Results(experiment, study.results))) for label in g.labels
+    ]
+    assert len(set(labels)) == len(study.cases)
+
+
 def test_pulls_are_drawn_against_the_log_of_one_over_delta(study):
     chart = next(_charts.pulls(study.fixed_confidence))
     assert chart.axis.positions == pytest.approx([0, 1 / 3, 1])

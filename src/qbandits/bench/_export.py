@@ -90,9 +90,10 @@ def _full_csv(study: Study) -> str:
 def _csv_by_agent(study: Study, measure: str) -> str:
     agents = _agents(study)
     settings = _settings_columns(study, [(case, None) for case in study.cases])
+    names = _problem_names(study.cases)
     rows = (
         [
-            case.problem.family,
+            names[row],
             case.problem.goal.quantile,
             *(values[row] for values in settings.values()),
             *(_score(case, agent, measure) for agent in agents),
@@ -216,8 +217,12 @@ def _settings_columns(
     rows: list[dict[str, object]] = []
     for case, agent in pairs:
         goal = case.problem.goal.settings()
-        swept = study.results.settings_of(case.problem.key, agent)
-        rows.append({name: goal[name] for name in _ALWAYS_SHOWN if name in goal} | swept)
+        own = {name: goal[name] for name in _ALWAYS_SHOWN if name in goal}
+        of_problem = study.results.settings_of(case.problem.key)
+        for name, value in study.results.settings_of(case.problem.key, agent).items():
+            is_taken = name in _ALWAYS_SHOWN and name not in of_problem
+            own[f"agent_{name}" if is_taken else name] = value
+        rows.append(own)
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         # A problem that does not sweep a field of the goal still has a value for it.
@@ -229,9 +234,17 @@ def _settings_columns(
     return columns
 
 
+def _problem_names(cases: Sequence[Case]) -> list[str]:
+    """Name problems by their family, unless their settings would then not tell them apart."""
+    problems = [case.problem for case in cases]
+    shown = {(p.family, p.goal.quantile, frozenset(p.settings.items())) for p in problems}
+    are_distinct = len(shown) == len(set(cases))
+    return [problem.family if are_distinct else problem.name for problem in problems]
+
+
 def _problem_columns(cases: Sequence[Case], settings: Mapping[str, list[object]]) -> list[_Column]:
     quantiles: list[object] = [case.problem.goal.quantile for case in cases]
-    names = [case.problem.family for case in cases]
+    names = _problem_names(cases)
     return [("problem", "l", names), *_text_columns({"quantile": quantiles, **settings})]
 
 

@@ -63,7 +63,8 @@ def groups(study: Study) -> list[Group]:
     singles: list[Case] = []
     for family, cases in families.items():
         for group in _problem_sweeps(family, cases):
-            if len(group.cases) == 1:
+            # Problems that their settings do not tell apart are shown by their names.
+            if len(group.cases) == 1 or len(set(group.labels)) < len(group.cases):
                 singles += group.cases
             else:
                 found += [group] if group.axis else group.as_rows()
