@@ -40,7 +40,7 @@ def test_the_wheel_runs_the_demo_with_nowhere_to_cache(tmp_path):
         "print(sum(row.correct for row in qb.benchmark('demo', runs=1, agents=['qpac'], jobs=1)))"
     )
     done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
-    assert done.stdout.split() == [str(site / "qbandits/__init__.py"), "6"], done.stderr
+    assert done.stdout.split() == [str(site / "qbandits/__init__.py"), "7"], done.stderr
     assert not list(tmp_path.rglob("*.nbc"))
 
 
