@@ -5,12 +5,9 @@ start as no values, and spans of zeros.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qbandits._jit import jit
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from qbandits.agents.base import Floats, Integers
 
 LOWEST = float(np.finfo(np.float64).min)  # only -inf is below it
 
