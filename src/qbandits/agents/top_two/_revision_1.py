@@ -65,8 +65,10 @@ class TopTwo(Agent):
     revision: ClassVar[int] = 1
 
     def check_goal(self, n_arms: int, goal: Goal) -> None:
-        """Refuse a goal of several arms."""
+        """Refuse a goal of several arms, or with a tolerance."""
         refuse_several(goal)
+        if goal.margin != Margin():
+            raise ValueError("revision 1 of top-two takes no tolerance; use top-two")
 
     def reset(self, n_arms: int, goal: Goal, rng: np.random.Generator) -> None:
         """Start with any leader, and one pull due from each arm."""
