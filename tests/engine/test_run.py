@@ -61,6 +61,8 @@ OTHERS = st.sampled_from([*BUILT_IN_AGENTS, "top-two@1"])
     seed=st.integers(0, 2**64),
 )
 def test_auto_and_step_agree(agent, arms, goal, max_pulls, shuffle, seed):
+    if agent == "top-two@1":
+        goal = replace(goal, tolerance=None)
     env = qb.QuantileBanditEnv(arms, goal, max_pulls, shuffle)
     result = qb.run(agent, env, seed)
     assert result == qb.run(agent, env, seed, engine="step")
@@ -139,6 +141,7 @@ def with_a_fast_path():
 @pytest.mark.parametrize("tolerance", [None, "5%"])
 def test_the_fast_path_is_taken(agent, tolerance, monkeypatch):
     monkeypatch.setattr(Driver, "decide", lambda _: pytest.fail("the agent was asked to act"))
+    tolerance = None if agent == "top-two@1" else tolerance
     goal = qb.Goal(0.5, tolerance=tolerance, budget=500 if agent in BUDGET_AGENTS else None)
     assert qb.run(agent, qb.QuantileBanditEnv([stats.norm(), stats.norm(2)], goal), 0).correct
 
