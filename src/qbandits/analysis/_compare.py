@@ -3,18 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any
 
 from qbandits.analysis._forecast import Forecast, forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
 from qbandits.analysis._quantiles import Bounds, Estimate, finite
-from qbandits.confseq import Corners, Floats, PooledTest, SmallSampleMixture, sort_and_check
+from qbandits.analysis._tolerance import ToleranceCheck, Verdict
+from qbandits.confseq import Floats, PooledTest, SmallSampleMixture, sort_and_check
 from qbandits.goal import Goal
 from qbandits.tables import Columns, Failed, Options, Table, Where, listing, quoted, table_of
-
-Verdict = Literal["pass", "fail", "undecided"]
 
 
 @dataclass(frozen=True)
@@ -137,6 +134,7 @@ def compare(
         one_per: As for `best`.
         t_opt: The samples per arm at which the test is strongest. Fix it before seeing the data.
 
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> answer = compare({"old": rng.normal(0, 1, 2000), "new": rng.normal(1, 1, 2000)}, "p90")
     >>> answer.higher, answer.lower < 1 < answer.upper
@@ -252,32 +250,3 @@ def compare_sorted(ordered: Mapping[str, Floats], goal: Goal, t_opt: float) -> C
     elif answer.higher is None:
         ahead = forecast(shows_a_difference, counts)
     return replace(answer, rows_to_decide=ahead.rows_to_decide, more_rows=ahead.more_rows)
-
-
-class ToleranceCheck:
-    """Tests both "b is good enough beside a" and "b is not", on two sorted samples.
-
-    Exactly one of the two is false, and only showing that one is an error. So each test has the
-    whole of delta.
-    """
-
-    def __init__(self, a: Floats, b: Floats, goal: Goal, t_opt: float) -> None:
-        # From here on larger is better.
-        self._a, self._b = (-a[::-1], -b[::-1]) if goal.minimize else (a, b)
-        level = goal.maximizing().quantile
-        self._test = PooledTest(level, level, goal.delta, t_opt)
-        self._bar = goal.margin.bar
-
-    def corners(self, rows: int = 0) -> Corners:
-        """Return how low b can be while a is how high."""
-        return self._test.corners(self._b, self._a, rows=rows)
-
-    def verdict(self, rows: int = 0) -> Verdict:
-        """Return what the samples show, or what they would if scaled up to so many rows."""
-        worst_for_b = self.corners(rows)
-        if np.all(worst_for_b.candidate >= self._bar(worst_for_b.rival)):
-            return "pass"
-        best_for_b = self._test.corners(self._a, self._b, rows=rows)
-        if np.all(best_for_b.rival < self._bar(best_for_b.candidate)):
-            return "fail"
-        return "undecided"

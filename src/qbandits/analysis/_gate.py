@@ -6,8 +6,9 @@ from typing import Any
 
 from qbandits import _checks
 from qbandits._text import counted
-from qbandits.analysis._compare import Comparison, Verdict, compare_sorted, goal_for, pair_of
+from qbandits.analysis._compare import Comparison, compare_sorted, goal_for, pair_of
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
+from qbandits.analysis._tolerance import Verdict
 from qbandits.confseq import sort_and_check
 from qbandits.goal import level_of
 from qbandits.tables import (

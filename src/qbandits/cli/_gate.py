@@ -76,7 +76,9 @@ def _worst(comparison: Comparison) -> str:
 
 def _rows_hint(comparison: Comparison) -> str:
     rows = comparison.rows_to_decide
-    return "" if rows is None else f" (needs about {rows:,} rows)"
+    if rows is not None:
+        return f" (needs about {rows:,} rows)"
+    return " (no estimate of the rows)" if comparison.verdict == "undecided" else ""
 
 
 def _verdict(gate: Gate, tolerance: float | str) -> list[str]:
