@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import compare_agents
 from qbandits.bench import Results, Study, summarize
 from studies import FEW, MANY, MUTE, SOME, mixed_results
 
@@ -63,3 +64,13 @@ def test_paired_errors_against_scipy(results, agent, other):
     assert (found.runs, found.better, found.worse) == (120, better, worse)
     expected = stats.binomtest(better, better + worse).pvalue if better + worse else 1
     assert found.p_value == pytest.approx(expected)
+
+
+def test_the_script_compares_pulls_and_catches_only_broken_promises(results, capsys):
+    ratios = [ratio for _, ratio, _ in compare_agents.ratios(results, SOME, MANY)]
+    assert ratios == [10] * 9  # The problems with a budget are left out.
+    compare_agents.show_pulls(results, SOME, MANY)
+    assert "geometric mean: 10.000" in capsys.readouterr().out
+    assert compare_agents.show_errors(results)
+    sound = Results(results.experiment, [row for row in results if row.agent in (MANY, MUTE)])
+    assert not compare_agents.show_errors(sound)
