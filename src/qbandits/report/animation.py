@@ -1,6 +1,7 @@
 """A run of any length as a short animation."""
 
 import io
+import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -34,6 +35,7 @@ from qbandits.report._timeline import Counts, Timeline, in_a_sentence, limits
 __all__ = ["save_animation"]
 
 _MOST_FRAMES = 500
+_FIRST_FRAME = 0.01  # As a share of the run. It is the still picture, so it should not be empty.
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 100, 3000
 _SHADES = 12  # Of each colour, for smooth edges.
 _ARM, _LEADER = COLOURS[0], COLOURS[1]
@@ -71,7 +73,7 @@ def save_animation(
         raise ValueError(f"an animation is a GIF, so its name must end in .gif, not {path.name!r}")
     frames = _checks.whole("frames", frames, 1, _MOST_FRAMES)
     timeline = Timeline(run, correct)
-    progress = np.linspace(0, 1, frames + 1)[1:] ** 2
+    progress = np.linspace(1, math.sqrt(_FIRST_FRAME), frames) ** 2
     times = np.unique(np.ceil(progress * timeline.pulls).astype(np.int64))
 
     palette = _palette()
