@@ -7,8 +7,9 @@ from pathlib import Path
 
 from qbandits.agents import Agent
 from qbandits.goal import Goal
+from qbandits.live._arms import LiveArms, named_measures
 from qbandits.live._outcome import Outcome
-from qbandits.live._search import LiveArms, Search, named_measures
+from qbandits.live._search import Search
 
 
 def identify(

@@ -6,23 +6,18 @@ simulation. When samples arrive, across which restarts and in what order cannot 
 """
 
 import copy
-import inspect
 import operator
 import os
-import warnings
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, SupportsFloat
-
-import numpy as np
+from typing import SupportsFloat
 
 from qbandits import _checks
 from qbandits.agents import Agent, default_agent
 from qbandits.engine import as_agent
-from qbandits.envs import MAX_ARMS
 from qbandits.goal import Goal
+from qbandits.live._arms import LiveArms, Measure, checked_names, is_several, named_measures
 from qbandits.live._ledger import Ledger
 from qbandits.live._outcome import Outcome, outcome_of
 from qbandits.live._progress import Progress
@@ -30,10 +25,8 @@ from qbandits.live._replay import Replay
 from qbandits.live._settings import Settings
 from qbandits.live._stalling import stall_warning
 from qbandits.live._state import StateFile
+from qbandits.live._warn import warn
 from qbandits.tables import DataWarning
-
-Measure = Callable[[], SupportsFloat]
-LiveArms = Iterable[Measure] | Mapping[Any, Measure]
 
 # A run looks for signs that it cannot end each time its samples have grown by this factor.
 _GROWTH_BETWEEN_LOOKS = 1.25
@@ -81,7 +74,7 @@ class Search:
         if not isinstance(goal, Goal):
             raise TypeError(f"goal must be a Goal, such as Goal(0.95, minimize=True), not {goal!r}")
         self.max_pulls = max_pulls
-        names = _names(arms)
+        names = checked_names(arms)
         seed = None if seed is None else _checks.whole("seed", seed, 0)
         self._arms = {name: arm for arm, name in enumerate(names)}
         self._file = None if state is None else StateFile(state)
@@ -153,7 +146,7 @@ class Search:
             kind = type(values).__name__
             raise TypeError(f"give the samples as a list, in the order of measuring, not a {kind}")
         name = str(name)
-        arm, given = self._arms[name], values if _is_several(values) else [values]
+        arm, given = self._arms[name], values if is_several(values) else [values]
         samples = [_checks.sample(name, value) for value in given]  # type: ignore[union-attr]
         if number is None:
             number = self._ledger.first_missing(arm)
@@ -187,7 +180,7 @@ class Search:
                 if not stall and self._ledger.pulls >= next_look:
                     next_look = _GROWTH_BETWEEN_LOOKS * self._ledger.pulls
                     if stall := self._obstacle():
-                        _warn(stall, UserWarning)
+                        warn(stall)
                 self._measure(request, by_name[request.name])
             ended = True
         finally:
@@ -195,9 +188,9 @@ class Search:
         result, obstacle = self.result, self._obstacle()
         for message in result.warnings:
             if message != obstacle:
-                _warn(message, DataWarning)
+                warn(message, DataWarning)
             elif not stall:
-                _warn(message, UserWarning)
+                warn(message)
         return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -231,11 +224,10 @@ class Search:
                 " and ".join(repr(self._ledger.names[arm]) for arm in arms)
                 for arms in (self._file.verdict.arms, self._ledger.best)
             )
-            _warn(
+            warn(
                 f"{self._file.path} names {claimed} as best, but its samples do not support that: "
                 f"from them, {self._settings.agent} finds {found or 'no winner yet'}. The stored "
-                "verdict is ignored, and every sample is kept",
-                UserWarning,
+                "verdict is ignored, and every sample is kept"
             )
 
     def _obstacle(self) -> str | None:
@@ -271,48 +263,6 @@ class Search:
             self._file.write(self._settings, self._ledger)
 
 
-def named_measures(arms: LiveArms) -> list[tuple[str, Measure]]:
-    """Return each callable with its name. A list's names are "0", "1", ..."""
-    if not _is_several(arms):
-        raise TypeError(f"arms must be a list of callables, or a mapping from names, not {arms!r}")
-    pairs = arms.items() if isinstance(arms, Mapping) else enumerate(arms)
-    measures = [(str(name), measure) for name, measure in pairs]
-    for name, measure in measures:
-        if not callable(measure):
-            raise TypeError(
-                f"arm {name!r} must be a function that measures once, not a value of type "
-                f"{type(measure).__name__}. For recorded values use qbandits.best, and for "
-                "distributions qbandits.run"
-            )
-    return measures
-
-
 def _default_for(goal: Goal) -> str:
     """Real systems drift, so a live search takes the balanced agent for any goal that it suits."""
     return "race" if goal.top == 1 and goal.budget is None else default_agent(goal)
-
-
-def _warn(message: str, category: type[Warning]) -> None:
-    """Warn the first caller outside this package, by whichever way it came in."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
-
-
-def _names(arms: Iterable[object]) -> list[str]:
-    if not _is_several(arms):
-        raise TypeError(f"arms must be a list of names, not {arms!r}")
-    given = list(arms)
-    if any(map(callable, given)):
-        raise TypeError("a Search takes the arms' names; qbandits.identify takes callables")
-    names = [str(name) for name in given]
-    _checks.whole("the number of arms", len(names), 2, MAX_ARMS)
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"two arms are named {name!r}")
-    return names
-
-
-def _is_several(values: object) -> bool:
-    return not isinstance(values, str | bytes) and np.iterable(values)

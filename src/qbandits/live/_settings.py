@@ -2,7 +2,6 @@
 
 import re
 import secrets
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -22,6 +21,7 @@ from qbandits.agents import (
 )
 from qbandits.engine import as_agent
 from qbandits.goal import Goal
+from qbandits.live._warn import warn
 
 
 @dataclass(frozen=True)
@@ -74,17 +74,15 @@ class Settings:
             if before[key] != now[key]:
                 raise _changed(path, key, before[key], now[key])
         if self.qbandits != wanted.qbandits:
-            warnings.warn(
+            warn(
                 f"{path} was begun with qbandits {self.qbandits} and goes on with "
-                f"{wanted.qbandits}; all its samples count",
-                stacklevel=3,
+                f"{wanted.qbandits}; all its samples count"
             )
         was_edited = self.fingerprint and wanted.fingerprint not in (None, self.fingerprint)
         if was_edited or self.revision != wanted.revision:
-            warnings.warn(
+            warn(
                 f"{path} was begun with other code for the agent {self.agent}. All its samples "
-                "count, but each version of an agent has its own chance of being wrong",
-                stacklevel=3,
+                "count, but each version of an agent has its own chance of being wrong"
             )
 
     def _stored_agent(self, path: Path) -> Agent:
