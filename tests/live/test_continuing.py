@@ -90,6 +90,7 @@ def test_opening_a_decided_search_writes_nothing(state):
     [
         ({}, None, {"version": 1, "agent": "race"}),
         ({}, "top-two@1", {"version": 1, "agent": "top-two"}),
+        ({}, "top-two@2", {"version": 2, "agent": "top-two", "revision": 2}),
         ({"tolerance": "5%"}, None, {"version": 2, "agent": "race", "revision": 1}),
         ({"budget": 10}, "qlucb", {"version": 2}),
     ],
@@ -130,6 +131,28 @@ def test_a_built_in_agent_keeps_its_options(state):
     agent = "qlucb:bound=stitched,t_opt=12.5"
     identify(state, agent=agent, max_pulls=3)
     assert identify(state) == identify(None, agent=agent) != identify(None, agent="qlucb")
+
+
+@pytest.mark.parametrize(("begun", "other"), [(1, 2), (2, 1)])
+def test_a_search_keeps_its_revision(state, begun, other):
+    expected = identify(None, agent=f"top-two@{begun}", seed=1)
+    assert expected != identify(None, agent=f"top-two@{other}", seed=1)
+    for named in None, "top-two", qb.TopTwo(), f"top-two@{begun}":
+        state.unlink(missing_ok=True)
+        identify(state, agent=f"top-two@{begun}", seed=1, max_pulls=3)
+        assert identify(state, agent=named) == expected
+    with pytest.raises(ValueError, match=f"the agent's revision={begun}, not {other}"):
+        identify(state, agent=f"top-two@{other}")
+
+
+def test_a_change_in_the_agent_that_a_users_extends_is_noticed(state):
+    class Mine(qb.TopTwo):
+        pass
+
+    identify(state, agent=Mine(), max_pulls=3)
+    rewrite_header(state, revision=1, fingerprint=None)  # as the first release stored it
+    with pytest.warns(UserWarning, match="begun with other code for the agent Mine"):
+        identify(state, agent=Mine())
 
 
 def test_a_revision_from_a_later_release_is_refused(state):
