@@ -90,7 +90,7 @@ def test_live_arms_are_not_measured_again():
     [
         ({}, "say which problem: 'Pair', 'Equal'"),
         ({"problem": "pair"}, "Did you mean 'Pair'"),
-        ({"problem": "Pair", "quantile": 0.9}, "Choose from: 0.5"),
+        ({"problem": "Pair", "quantile": 0.9}, "Choose from: '0.5'"),
         ({"problem": "Pair", "agent": "qlucb", "run": 2}, "there is no run 2"),
     ],
 )

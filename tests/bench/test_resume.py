@@ -8,7 +8,7 @@ from scipy import stats
 
 import qbandits as qb
 from benchmarks import bench, suite_of, timeless
-from qbandits.bench import load_suite
+from qbandits.bench import load_suite, replay
 
 
 def bandit(**goal):
@@ -107,6 +107,21 @@ def test_other_simulators_and_other_draws_are_other_problems(tmp_path):
         assert len(bench(same, tmp_path / arms.__name__, runs=2)) == 2
         with pytest.raises(ValueError, match="arm 0 was"):
             bench(other, tmp_path / arms.__name__)
+
+
+def test_a_folder_goes_on_at_the_revision_that_it_began_with(out):
+    env = qb.QuantileBanditEnv([stats.norm(0), stats.norm(0.5)], qb.Goal(0.5, 0.05))
+    first, latest = suite_of(env, {"top-two": "top-two@1"}), suite_of(env, ["top-two"])
+    bench(first, out, runs=2)
+    assert qb.load_results(out).agent_records["top-two"].fingerprint == "top-two"  # as released
+    with pytest.warns(UserWarning, match="begun with revision 1 of 'top-two', and go on with it"):
+        results = bench(latest, out)
+    assert timeless(results) == timeless(bench(first)) != timeless(bench(latest))
+    assert replay(out, results[-1], suite=latest).result.pulls == results[-1].pulls
+
+    bench(latest, out / "latest")
+    with pytest.raises(ValueError, match=r"was top-two, revision \d, and is now top-two "):
+        bench(first, out / "latest")
 
 
 def test_rows_of_a_later_revision_are_not_joined(out):

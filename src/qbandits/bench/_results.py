@@ -1,12 +1,12 @@
 """A benchmark's results in memory: its rows, and what is known of their problems and agents."""
 
+import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, overload
 
-from qbandits import _checks
 from qbandits.bench._keys import ProblemKey, RunKey
 from qbandits.bench._sweeps import Settings
 from qbandits.goal import Goal
@@ -261,16 +261,23 @@ class Results(Sequence[Row]):
         return pandas.DataFrame(self.columns())
 
 
+_MOST_LISTED = 20
 _COLUMNS = (*Row._fields, "arms", "lower_bound", "family", "agent_family")
 
 
 def _one_of(what: str, given: str | None, choices: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(choices))
-    if given is not None:
-        return _checks.choice(what, given, distinct)
-    if len(distinct) > 1:
-        raise ValueError(f"say which {what}: {', '.join(map(repr, distinct))}")
-    return distinct[0]
+    if given in distinct or (given is None and len(distinct) == 1):
+        return given or distinct[0]
+    # In quotes, since the name of a swept problem has commas.
+    listed = ", ".join(map(repr, distinct[:_MOST_LISTED]))
+    if len(distinct) > _MOST_LISTED:
+        listed += f" and {len(distinct) - _MOST_LISTED:,} more"
+    if given is None:
+        raise ValueError(f"say which {what}: {listed}")
+    near = difflib.get_close_matches(str(given), distinct, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise ValueError(f"unknown {what} {given!r}.{hint} Choose from: {listed}.")
 
 
 def _problem_record(problem: dict[str, Any]) -> ProblemRecord:
