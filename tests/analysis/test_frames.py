@@ -1,5 +1,4 @@
 import datetime
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,7 +42,7 @@ def test_the_callers_data_is_left_alone():
 def test_interval_takes_a_series_an_arm_or_a_column():
     expected = interval(ARMS, 0.5, only="NA")
     assert interval(WIDE["NA"], 0.5) == interval(WIDE, 0.5, value="NA") == expected
-    assert replace(interval(LONG, 0.5, arm="build", only="NA"), unit=None) == expected
+    assert interval(LONG, 0.5, arm="build", only="NA") == expected
     with pytest.raises(ValueError, match='only="007"'):
         interval(WIDE, 0.5)
 

@@ -119,6 +119,11 @@ def test_refusals(run, file, flags, cause):
     assert cause in run(f"{BEST} {flags}", file)
 
 
+def test_small_samples(run):
+    assert run("best -q p95 --minimize", "cliff.csv")["best"] is None
+    assert run("ab -q median", "ten_runs.csv")["higher"] == "old"
+
+
 def test_statuses_and_ids_are_not_values(run):
     assert run(BEST, "status_column.csv")["columns"] == {
         "used": {"variant": "arms", "latency_ms": "values"},

@@ -31,6 +31,7 @@ def parquet(table):
 
 SAME_ARMS = {
     "records": json.dumps(RECORDS, indent=1),
+    "records in a fence": f"```json\n{json.dumps(RECORDS)}\n```\n",
     "lines": lines(RECORDS),
     "lines in utf-16": lines(RECORDS).replace("\n", "\r\n").encode("utf-16"),
     "mapping of lists": json.dumps(ARMS),

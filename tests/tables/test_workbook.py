@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 ROWS = [["Latencies"], [], ["Arm", "ms"], ["=1+1", 1.234], [7, 2], ["NA", None], ["NA", "3.5"]]
 
@@ -72,3 +73,55 @@ def test_a_damaged_workbook_gives_a_message(read):
     assert refused > 10
     with pytest.raises(ValueError, match="damaged"):
         read(data[:-100])
+
+
+def test_a_cover_sheet_is_no_rival(read):
+    arms, notes = read(workbook(About=[["Measured in March"]], Data=[["a", "b"], [1, 2]]))
+    assert (arms, "left out the sheet 'About'" in notes) == ({"a": [1], "b": [2]}, True)
+
+
+def test_durations_and_errors(read):
+    times = [datetime.timedelta(hours=30, seconds=1.5), datetime.time(0, 1, 47), "#NULL!", "#CALC!"]
+    arms, notes = read(workbook(Data=[["arm", "lap"], *(["a", time] for time in times)]))
+    assert arms == {"a": [108001.5, 107]}
+    assert "2 missing values" in notes
+
+
+def test_strict_open_xml(read):
+    def strict(xml):
+        for part in (b"spreadsheetml", b"officeDocument", b"drawingml"):
+            usual = b"http://schemas.openxmlformats.org/" + part + b"/2006/"
+            xml = xml.replace(usual, b"http://purl.oclc.org/ooxml/" + part + b"/")
+        return xml
+
+    data = workbook(Data=ROWS)
+    assert b"purl.oclc.org/ooxml/spreadsheetml/main" in rewritten(data, strict)
+    assert read(rewritten(data, strict)) == read(data)
+
+
+def with_formulas(results):
+    with xlsxwriter.Workbook(data := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["arm", "x", "y"])
+        for row, result in enumerate(results, 1):
+            sheet.write_row(row, 0, ["a", row + 0.5])
+            sheet.write_formula(row, 2, f"=B{row + 1}*2", None, result)
+    return data.getvalue()
+
+
+def test_formulas_that_were_never_calculated_are_refused_where_they_are_used(read):
+    unsaved = workbook(Data=[["arm", "x", "y"], ["a", 1.5, "=B2*2"], ["a", 2.5, "=B3*2"]])
+    for data in (with_formulas([0, 0]), unsaved):
+        with pytest.raises(ValueError, match="column 'y' were never calculated"):
+            read(data, value="y")
+        with pytest.raises(ValueError, match="which column"):
+            read(data)
+        assert read(data, value="x")[0] == {"a": [1.5, 2.5]}
+
+
+def test_a_formulas_saved_zero_is_a_value(read):
+    assert read(with_formulas([0, 5]), value="y")[0] == {"a": [0, 5]}
+    calculated = rewritten(with_formulas([0, 0]), lambda x: x.replace(b' fullCalcOnLoad="1"', b""))
+    assert read(calculated, value="y")[0] == {"a": [0, 0]}
+    total = workbook(Data=[["arm", "x"], ["a", 1], ["a", 2], ["Total", "=SUM(B2:B3)"]])
+    assert read(total)[0] == {"a": [1, 2]}

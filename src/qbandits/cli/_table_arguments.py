@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from qbandits._text import printable
-from qbandits.analysis._inputs import T_OPT
+from qbandits.analysis import T_OPT
 from qbandits.tables import FAILED_CHOICES, READING_KEYS, Options, Table, join_files, read_each
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

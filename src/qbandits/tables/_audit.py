@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qbandits._text import counted
 from qbandits.tables import _profile, _summaries
@@ -23,6 +24,10 @@ _Z = 3.29  # a normal variable passes it once in 2,000 times
 # an arm's mean rank this much larger (ids), or explains this share of the ranks' variance (others).
 _DESIGN_EFFECT = 1.2
 _EXPLAINED = 0.02
+_KURTOSIS = 3  # untied ranks have 1.8
+_SHUFFLES = 500
+_MOST_SHUFFLED = 50_000  # with more rows, chance seldom reaches the thresholds above
+_LEAST_REPEATS = 10  # rows beyond the first of their group; fewer show too little
 _MOST_LEVELS = 20  # a column with more names than this is taken to hold ids
 _MOST_WARNINGS = 3
 
@@ -145,33 +150,29 @@ def _effect_of(
     roles: Roles,
     options: Options,
 ) -> list[str]:
-    """Warn if, within the arms, the values differ by a column: the Kruskal-Wallis test."""
+    """Warn if, within the arms, the values differ by a column."""
     if options.columns and len(roles.values) == 1 and column.is_called(_profile.ARM):
         return []  # to name one column of a long table is the way to pool its arms
-    groups = samples.groups(column)
-    is_blank = samples.codes[column] < 0
-    groups[is_blank] = -1 - np.flatnonzero(is_blank)  # rows without a name share nothing
-    inverse = np.unique(groups, return_inverse=True)[1]
-    statistic = float((np.bincount(inverse, scores) ** 2 / np.bincount(inverse)).sum())
-    freedom = int(inverse.max()) + 1 - np.count_nonzero(samples.sizes)
-    if freedom < 1:
+    # Rows without a name share nothing, and an arm whose values all tie shows nothing.
+    is_used = (samples.codes[column] >= 0) & ~np.isnan(scores)
+    effect = _analysis_of_variance(
+        scores[is_used], samples.groups(column)[is_used], samples.arms[is_used]
+    )
+    if effect is None:
         return []
-    # Wilson and Hilferty's approximation to a quantile of the chi-squared distribution.
-    spread = 2 / (9 * freedom)
-    if statistic < freedom * (1 - spread + _Z * math.sqrt(spread)) ** 3:
-        return []
+    design_effect, explained = effect
 
     spell, name = options.spell, column.name
     holds_ids = column.kind in (Kind.ID, Kind.INDEX) or column.is_called(_profile.ENTITY)
     if holds_ids or len(names) > _MOST_LEVELS:
-        if statistic < _DESIGN_EFFECT * freedom:
+        if design_effect < _DESIGN_EFFECT:
             return []
         return [
             f"rows with the same {quoted(name)} are alike, so the {counted(len(scores), 'value')} "
             f"from {len(names):,} of them are not independent, and a difference may be chance; "
             f"pass {spell(one_per=name)} to keep one row of each"
         ]
-    if statistic < _EXPLAINED * len(scores):
+    if explained < _EXPLAINED:
         return []
     return [
         f"the values differ by the column {quoted(name)} ({listing(names, 3)}), which was left "
@@ -180,13 +181,64 @@ def _effect_of(
     ]
 
 
+def _analysis_of_variance(
+    scores: Values, groups: NDArray[np.int64], arms: NDArray[np.int16]
+) -> tuple[float, float] | None:
+    """Test groups that lie within arms, and return None unless they differ beyond chance.
+
+    Otherwise return the variance between them as a multiple of what chance gives, and as a share
+    of the whole.
+    """
+    inverse = np.unique(groups, return_inverse=True)[1]
+    group_sizes, arm_sizes = np.bincount(inverse), np.bincount(arms)
+    between_df = len(group_sizes) - np.count_nonzero(arm_sizes)
+    within_df = len(scores) - len(group_sizes)
+    if between_df < 1 or within_df < _LEAST_REPEATS:
+        return None
+    of_groups = float((np.bincount(inverse, scores) ** 2 / group_sizes).sum())
+    of_arms = float((np.bincount(arms, scores) ** 2 / np.maximum(arm_sizes, 1)).sum())
+    between, total = of_groups - of_arms, float((scores**2).sum()) - of_arms
+    if between <= 0:
+        return None
+    ratio = (between / between_df) / (max(total - between, 1e-9 * total) / within_df)
+    # Paulson's normal approximation to the F distribution.
+    a, b, root = 2 / (9 * between_df), 2 / (9 * within_df), ratio ** (1 / 3)
+    if (1 - b) * root - (1 - a) < _Z * math.sqrt(a + b * root**2):
+        return None
+    # Where nearly all values tie, two rare ones in one group mislead the F distribution.
+    is_lopsided = float((scores**4).mean()) > _KURTOSIS and len(scores) <= _MOST_SHUFFLED
+    if is_lopsided and _is_matched_by_a_shuffle(scores, inverse, arms):
+        return None
+    return (between / between_df) / (total / (between_df + within_df)), between / total
+
+
+def _is_matched_by_a_shuffle(
+    scores: Values, groups: NDArray[np.intp], arms: NDArray[np.int16]
+) -> bool:
+    """Whether the groups differ as much in any of many random orders of each arm's scores."""
+    order = np.argsort(arms, kind="stable")
+    scores, groups, sizes = scores[order], groups[order], np.bincount(groups)
+    by_arm = [part for part in np.split(scores, np.cumsum(np.bincount(arms))) if len(part) > 1]
+    observed = (np.bincount(groups, scores) ** 2 / sizes).sum()
+    rng = np.random.default_rng(0)
+    for _ in range(_SHUFFLES):
+        for part in by_arm:
+            rng.shuffle(part)  # a view of the scores
+        if (np.bincount(groups, scores) ** 2 / sizes).sum() >= observed * (1 - 1e-9):
+            return True
+    return False
+
+
 def _rank_scores(samples: Samples) -> Values:
-    """Return each value's rank within its arm, scaled to a mean of 0 and a variance of 1."""
+    """Return each value's rank within its arm, scaled to a mean of 0 and a variance of 1.
+
+    An arm whose values all tie gets NaN.
+    """
     values = np.where(samples.failed, np.inf, samples.values)
-    scores = np.zeros(len(values))
+    scores = np.full(len(values), np.nan)
     for rows in np.split(np.argsort(samples.arms, kind="stable"), np.cumsum(samples.sizes)[:-1]):
         _, inverse, ties = np.unique(values[rows], return_inverse=True, return_counts=True)
         if len(ties) > 1:
             ranks = (np.cumsum(ties) - ties / 2)[inverse]
-            scores[rows] = (ranks - ranks.mean()) / ranks.std(ddof=1)
+            scores[rows] = (ranks - ranks.mean()) / ranks.std()
     return scores

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from qbandits.tables._numbers import MISSING
 from qbandits.tables._units import words_of
 
-TIMEOUTS = frozenset(
-    {"timeout", "time out", "time-out", "timed out", "timed_out", "timedout", "dnf"}
+FAILURES = frozenset(
+    {"timeout", "timed out", "dnf", "fail", "failed", "failure", "error", "err", "crash", "oom"}
 )
-FAILURES = TIMEOUTS | {"fail", "failed", "failure", "error", "err", "crash", "crashed", "oom"}
 SUCCESSES = frozenset({"ok", "success", "succeeded", "successful", "pass", "passed", "done"})
 _TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"})
 _FALSE = frozenset({"false", "f", "no", "n", "0", "0.0", "falsch", "faux"})
@@ -25,6 +24,17 @@ _FAILURE_TEXT = re.compile(
     r"fail|error|exception|time[d _-]*out|abort|crash|refused|unavailable|exceeded|killed|^ko$"
 )
 _HTTP_STATUS = re.compile(r"([1-5]\d\d)(\.0| .*)?")
+
+
+def is_failure(cell: str) -> bool:
+    """Whether a stripped cell that stands in place of a value tells of a failure."""
+    text = cell.lower()
+    return text in FAILURES or bool(_FAILURE_TEXT.search(text))
+
+
+def is_timeout(cell: str) -> bool:
+    """Whether such a failure is one of taking too long."""
+    return bool(re.search(r"time[d _-]*out|^dnf$", cell.lower()))
 
 
 def flag_style(heading: str) -> str | None:
@@ -52,7 +62,7 @@ def failing_cells(heading: str, cells: Sequence[str]) -> list[bool] | None:
     # Zero is a success as an exit status, and a failure as a flag.
     if sum(text in BOOLEANS or text.lstrip("-").isdecimal() for text in texts) > 1:
         return None
-    return [text in FAILURES or bool(_FAILURE_TEXT.search(text)) for text in texts]
+    return list(map(is_failure, texts))
 
 
 def _is_failed_request(text: str) -> bool:

@@ -21,7 +21,7 @@ def open_source(stream: io.BufferedIOBase, options: Options) -> Source:
     content, notes = Content(stream), list[str]()
     if content.start.startswith(b"PK\x03\x04"):
         return with_preset(
-            source_of_grid(Worksheet(content.read(), options), options, notes), options
+            source_of_grid(Worksheet(content.read(), options, notes), options, notes), options
         )
     if options.sheet is not None:
         raise ValueError(f"it is not a workbook, so {options.spell(sheet=options.sheet)} is wrong")

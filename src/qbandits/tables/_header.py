@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from qbandits._text import counted
-from qbandits.tables._failures import FAILURES
+from qbandits.tables._failures import is_failure
 from qbandits.tables._numbers import is_number, is_word
 from qbandits.tables._options import Options, quoted
 from qbandits.tables._profile import is_arm_heading
@@ -200,7 +200,7 @@ def _numeric_columns(rows: list[Line], options: Options) -> set[int]:
             if is_number(cell):
                 balance[column] += 1
                 numeric.add(column)
-            elif is_word(cell, options) and cell.lower() not in FAILURES:
+            elif is_word(cell, options) and not is_failure(cell):
                 balance[column] -= 1
     return {column for column in numeric if balance[column] >= 0}
 

@@ -17,12 +17,13 @@ from qbandits.tables._source import Cells, Source, source_of_columns
 _START = re.compile(
     r'\s*(\{\s*["}]|\[\s*([\[\]{"]|(null|NaN|-?Infinity|[-\d][\d.eE+-]*)\s*(,|\]\s*$)))'
 )
+_PREAMBLE = re.compile(r"(?:\s*+(?:```|//|#).*+)++")
 _SHAPES = "save a list of records, a record on each line, or a mapping from names to lists"
 
 
 def is_json(text: str) -> bool:
     """Whether a file starts as JSON does."""
-    return bool(_START.match(text))
+    return bool(_START.match(text, _start_of(text)))
 
 
 def parse(text: str, **keywords: Any) -> Any:
@@ -43,6 +44,8 @@ def parse(text: str, **keywords: Any) -> Any:
 
 def parse_file(text: str, notes: list[str]) -> Any:
     """Parse a document, or a value on each line as a list of them."""
+    if start := _start_of(text):
+        text = "\n" * text.count("\n", 0, start) + text[start:].rstrip().removesuffix("```")
     try:
         return parse(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -126,6 +129,12 @@ def source_of_lists(
     return source_of_columns(
         list(columns), lambda i, n: cells[i][:n], lines or range(1, longest + 1), **details
     )
+
+
+def _start_of(text: str) -> int:
+    """Return where the JSON starts, below any comments or the opening of a code fence."""
+    preamble = _PREAMBLE.match(text)
+    return preamble.end() if preamble else 0
 
 
 def _of_list(items: list[Any], notes: tuple[str, ...] = ()) -> Source:

@@ -14,7 +14,7 @@ from qbandits.tables._options import Options, quoted
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
     | {"null", "none", "nil", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
-    | {"#null!", "#calc!", "#spill!", "nat", "+nan"}
+    | {"#null!", "#calc!", "#spill!", "#error!", "nat", "+nan"}
 )
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"  # and the Swiss apostrophe

@@ -3,11 +3,12 @@
 import enum
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from qbandits.tables._failures import BOOLEANS, FAILURES, SUCCESSES, flag_style
+from qbandits.tables._failures import BOOLEANS, FAILURES, SUCCESSES, flag_style, is_failure
 from qbandits.tables._numbers import is_number, is_word
 from qbandits.tables._options import Options
 from qbandits.tables._quantities import duration_in_seconds, unit_of_cell
@@ -21,6 +22,11 @@ SETTING = re.compile(
     r"(\w+ )*(backend|version|build|config|configuration|model|algorithm|algo|impl|implementation"
     r"|method|strategy|policy|engine|branch|commit|release|scenario|system|threads|workers|cores"
     r"|concurrency|batch|batch size|level|mode|replicas|connections|clients|bucket|cohort)( id)?"
+)
+# Where or for whom a sample was taken, which is less often what is being compared.
+CONTEXT = re.compile(
+    r"(\w+ )*(region|zone|country|city|host|hostname|node|endpoint|url|path|route|browser|os"
+    r"|platform|device|thread|env|environment|user|client|date|day|weekday)( (name|id))?"
 )
 ENTITY = re.compile(
     r"(user|session|customer|client|visitor|account|device|player|subject|patient|participant"
@@ -122,7 +128,10 @@ class Profile:
     def is_text(self) -> bool:
         """Whether most cells are neither amounts nor failures that stand in for one."""
         amounts = len(self.numbers) + len(self._cell_units) + self._texts.count(UNCALCULATED)
-        failures = sum(text.lower() in FAILURES for text in self._texts) if amounts else 0
+        if not amounts:  # even so, it may be an arm of a wide table that always failed
+            is_named = flag_style(self.heading) or self.is_called(ARM, LABEL, SETTING)
+            return bool(self._texts) and (bool(is_named) or not self._always_fails())
+        failures = sum(map(is_failure, self._texts))
         return len(self._texts) + len(self.numbers) - amounts - failures > amounts
 
     @property
@@ -163,6 +172,11 @@ class Profile:
         """Roughly the middle of the numbers, in the base unit of their kind."""
         size = float(self.stated_unit.size) if self.stated_unit else 1.0
         return sorted(self._floats)[len(self._floats) // 2] * size if self._floats else 0.0
+
+    @property
+    def keeps_rising(self) -> bool:
+        """Whether there are many numbers, and each is above the last, as a clock's are."""
+        return len(self._steps) >= _FEW and min(self._steps) > 0
 
     @property
     def is_evenly_spaced(self) -> bool:
@@ -231,6 +245,9 @@ class Profile:
     def _steps(self) -> list[float]:
         return [b - a for a, b in itertools.pairwise(self._floats)]
 
+    def _always_fails(self) -> bool:
+        return all(cell.lower() in FAILURES for cell in self.cells)
+
     def _kind_of_text(self) -> Kind:
         if self.is_called(ARM):
             return Kind.TEXT
@@ -251,10 +268,7 @@ class Profile:
 
     def _kind_of_numbers(self) -> Kind:
         if self.has_units:
-            # A few amounts over and over, such as 1KB and 4KB, name settings rather than results.
-            is_named = self.is_called(VALUE) or names_a_time(self.heading)
-            is_label = self.is_called(ARM, LABEL, SETTING) or self.has_few_levels
-            return Kind.TEXT if is_label and not is_named else Kind.MEASURE
+            return Kind.TEXT if self._amounts_name_settings() else Kind.MEASURE
         if not self.is_whole or self.is_called(ARM, LABEL):
             return Kind.MEASURE
         counts_up = bool(self._steps) and _share(step in (0, 1) for step in self._steps) > 0.8
@@ -266,14 +280,20 @@ class Profile:
             return Kind.ID
         return Kind.COUNT if self.is_called(_COUNT) else Kind.MEASURE
 
+    def _amounts_name_settings(self) -> bool:
+        """A few amounts over and over, such as 1KB and 4KB, are settings rather than results."""
+        if self.is_called(VALUE) or any(map(is_failure, self._texts)):
+            return False
+        if names_a_time(self.heading):  # such as a delay, if each is used equally often
+            uses = Counter(self.cells).values()
+            return self.has_few_levels and len(uses) > 1 and max(10, max(uses) - 1) <= min(uses)
+        return self.is_called(ARM, LABEL, SETTING) or self.has_few_levels
+
     def _is_timestamp(self) -> bool:
         if self._texts and _share(bool(_DATE.fullmatch(text)) for text in self._texts) > 0.9:
-            # A few dates over and over may be the arms, as nightly builds are.
-            return len(self._texts) > len(self.numbers) and not (
-                self.has_few_levels or self.is_called(ARM, LABEL, SETTING)
-            )
+            return len(self._texts) > len(self.numbers) and not self.is_called(ARM, LABEL, SETTING)
         if self.is_called(_STAMP):
-            return not (self.is_text and self.has_few_levels)
+            return True
         if self._clock_times:
             return True
         if not self._floats or self.is_text:
@@ -285,6 +305,8 @@ class Profile:
         )
         is_rising = len(self._steps) >= 4 and min(self._steps) >= 0 < max(self._steps)
         is_named = bool(_MAYBE_STAMP.search(self._heading_words))
+        if self._heading_words == "time" and _share(step >= 0 for step in self._steps) < 0.7:
+            return False  # a second or two, in nanoseconds
         is_narrow = max(self._floats) < 1.01 * min(self._floats)
         if self.stated_unit is not None or self._is_named_as_duration():
             return is_unix and is_named and is_rising and is_narrow
@@ -325,7 +347,7 @@ class Profile:
         if style is None:
             return bool(levels & SUCCESSES) and levels <= SUCCESSES | FAILURES
         if levels <= BOOLEANS:
-            return True
+            return self.is_text or not self._heading_words.endswith("errors")
         if style == "failure":
             return self.is_text and "timeout" not in self._heading_words
         return self.is_text and bool(levels & (SUCCESSES | FAILURES | BOOLEANS))

@@ -119,11 +119,11 @@ def likeliest_metric(names: Sequence[str]) -> str:
     return next(filter(is_time, names), names[0])
 
 
-def arm_likelihood(column: Profile) -> tuple[bool, bool, bool, int]:
+def arm_likelihood(column: Profile) -> tuple[bool, bool, bool, bool, int]:
     """A key by which the likeliest column of arms is the greatest."""
     patterns = (_profile.ARM, _profile.SETTING, _profile.LABEL)
     is_arm, is_setting, is_label = map(column.is_called, patterns)
-    return is_arm, is_setting, is_label, -len(column.levels)
+    return is_arm, is_setting, is_label, not column.is_called(_profile.CONTEXT), -len(column.levels)
 
 
 class _Settling:
@@ -173,7 +173,7 @@ class _Settling:
         self._free = [c for c in self._free if c not in values]
 
         unit = self._unit_column(values)
-        if options.count is None and preset is None:
+        if options.count is None and preset is None and not values[0].is_text:
             self._doubt_counts(values)
         self._doubt_metrics()
         if self._doubts:
@@ -267,9 +267,13 @@ class _Settling:
         return arm
 
     def _arm_candidates(self, *, has_value: bool) -> list[Profile]:
-        free = [c for c in self._free if len(self._where.get(c, "ab")) > 1]
+        # A column that a condition narrows to one name compares nothing.
+        narrowed = [c for c, cells in self._where.items() if len(cells) == 1]
+        free = [c for c in self._free if c not in narrowed or c.is_called(_profile.ARM)]
         numbered = [c for c in free if c.kind is Kind.MEASURE and self._names_numbered_arms(c)]
         texts = [c for c in free if c.kind is Kind.TEXT]
+        if not has_value and self._is_wide_with_units():
+            texts = [c for c in texts if not c.has_units]
         if not has_value and len(texts) > 1:
             texts = [
                 c for c in texts if c.is_called(_profile.ARM) or not c.may_hold_values
@@ -279,15 +283,34 @@ class _Settling:
         repeating = [c for c in texts if not c.is_unique or c.is_called(_profile.ARM)]
         if numbered or repeating:
             return numbered + repeating
-        if ids := [c for c in free if c.kind is Kind.ID and c.is_text and c.has_few_levels]:
+        # Failing that, a few ids may name the arms, or a few days, as of nightly builds.
+        few = [c for c in free if c.is_text and c.has_few_levels and len(c.levels) > 1]
+        if ids := [c for c in few if c.kind is Kind.ID]:
             return ids
+        if days := [c for c in few if c.kind is Kind.TIMESTAMP and ":" not in c.levels[0]]:
+            return days
+        if not self._options.failed and (
+            outcomes := [
+                c
+                for c in free
+                if c.kind is Kind.STATUS and c.is_text and all(c.cells) and len(c.levels) > 1
+            ]
+        ):
+            return outcomes[:1]
         if has_value and (codes := [c for c in free if self._may_be_a_setting(c)]):
             return codes
         # With thousands of arms, the sample may hold each name just once.
         if self._source.row_count > 2 * len(self._source.sample):
             return texts
-        # A column that a condition narrows to one name still gives the arm that name.
-        return [c for c in self._where if c.kind is Kind.TEXT and c in self._free][:1]
+        return [c for c in narrowed if c.kind is Kind.TEXT and c in self._free][:1]
+
+    def _is_wide_with_units(self) -> bool:
+        """Whether several columns hold amounts of one kind, under headings that say nothing."""
+        amounts = [column for column in self._free if column.has_units]
+        named = (_profile.ARM, _profile.LABEL, _profile.SETTING)
+        if any(column.likelihood > 2 or column.is_called(*named) for column in amounts):
+            return False
+        return len(amounts) > 1 and not _differ_in_unit(amounts)
 
     def _names_numbered_arms(self, column: Profile) -> bool:
         """The heading is not enough: a wide table's arms may be "control" and "treatment"."""
@@ -313,9 +336,9 @@ class _Settling:
     def _by_likelihood(self, columns: Sequence[Profile]) -> list[Profile]:
         """Of several times, the longest is likeliest to be the whole of which others are parts."""
 
-        def key(column: Profile) -> tuple[int, bool, bool, float]:
+        def key(column: Profile) -> tuple[int, bool, bool, bool, float]:
             length = column.median if column.likelihood == 3 else 0
-            return -column.likelihood, column.is_whole, column.repeats, -length
+            return -column.likelihood, column.keeps_rising, column.is_whole, column.repeats, -length
 
         return sorted(columns, key=key)
 
@@ -326,27 +349,35 @@ class _Settling:
             measures = self._of_kind(Kind.COUNT)  # there is nothing that they could be counts of
         if not measures and not others:
             raise self._no_values()
-        best, *rest = self._by_likelihood([*others, *measures])
         # An unreadable column is never passed over for a less likely one, and asks no question of
-        # a more likely one.
-        rest = [c for c in rest if c in measures or c.likelihood >= best.likelihood]
+        # a more likely one. A few labels over and over count as less likely.
+        top = max((column.likelihood for column in measures), default=0)
+        others = [c for c in others if c.likelihood - c.has_few_levels >= top or not measures]
+        best, *rest = self._by_likelihood([*others, *measures])
         if best.is_called(_profile.VALUE):
-            rest = [c for c in rest if c.is_called(_profile.VALUE, _profile.MAYBE_COUNT)]
+            named = (_profile.VALUE, _profile.MAYBE_COUNT)
+            rest = [
+                column for column in rest if column.is_called(*named) and len(column.levels) > 1
+            ]
         advice = {"arm": arm.name} if arm else {}
-        if not _is_readable(best) and best.likelihood > max(
-            (c.likelihood for c in rest), default=0
-        ):
-            return best  # reading it names the first cell that is at fault
+        unreadable = [column for column in (best, *rest) if not _is_readable(column)]
+        if unreadable and (not measures or unreadable[0].likelihood > top):
+            return unreadable[0]  # reading it names the first cell that is at fault
+        if unreadable and rest:
+            column, other = unreadable[0], self._by_likelihood(measures)[0]
+            cause = (
+                f"the column {quoted(column.name)} may hold the values, but it starts "
+                f"{quoted(column.cells[0])}: write it as numbers, or else take another"
+            )
+            self._doubt(cause, **advice, value=other.name)
+            return other
+        is_counter = best.is_evenly_spaced and best.is_unique and best.likelihood == 0
         if rest:
             names = listing(column.name for column in (best, *rest))
-            best = next(filter(_is_readable, (best, *rest)), best)
-            self._doubt(
-                f"cannot tell which column holds the values: {names}", **advice, value=best.name
-            )
+            cause = f"cannot tell which column holds the values: {names}"
+            self._doubt(cause, **advice, value=best.name)
             self._offer_alternatives(arm, [best, *rest])
-        elif best.kind is Kind.TIMESTAMP or (
-            best.is_evenly_spaced and best.is_unique and best.likelihood == 0
-        ):
+        elif best.kind is Kind.TIMESTAMP or is_counter:
             self._doubt(_may_not_hold_samples(best), **advice, value=best.name)
         return best
 
@@ -355,7 +386,7 @@ class _Settling:
         for column in candidates[1:]:
             if column.is_called(_profile.MAYBE_COUNT) and options.count is None:
                 self._alternatives.append(
-                    f"also {options.spell(count=column.name)} for a histogram"
+                    f"{options.spell(**self._advice, count=column.name)} if it is a histogram"
                 )
                 return
         is_long = options.arm or options.count or (arm and arm.is_called(_profile.ARM))
@@ -391,7 +422,10 @@ class _Settling:
         spell = self._options.spell
         filled = [column for column in arms if column.kind is not Kind.EMPTY]
         likeliest = self._by_likelihood(filled)[0]
-        if len(filled) > 1 and any(column.kind is Kind.COUNT for column in filled):
+        if len(filled) == 1 and filled[0].kind is Kind.COUNT:
+            if bins := [c for c in self._free if c.may_hold_values]:
+                return bins[:1]  # reading it names the first cell that is at fault
+        elif any(column.kind is Kind.COUNT for column in filled):
             self._advice["value"] = likeliest.name
             return [likeliest]  # the doubt about the counts follows
 
@@ -447,8 +481,8 @@ class _Settling:
         for column in columns if len(columns) > 1 else ():
             is_named = column.is_called(_profile.SETTING) or _differ_in_unit(columns)
             is_plainer = 2 * len(column.levels) <= most_levels or (is_named and column.unit is None)
-            has_failures = not column.has_units and len(column.numbers) < len(column.cells) / 2
-            if column.repeats and is_plainer and column.likelihood < 3 and not has_failures:
+            is_plain = len(column.numbers) > len(column.cells) / 2  # with no units or failures
+            if column.repeats and is_plainer and column.likelihood < 3 and is_plain:
                 found.append(column)
         if len(columns) > 2 and _differ_in_unit(columns):
             found = [c for c in found if c.is_called(_profile.SETTING) or 1 < len(c.levels) <= 10]
@@ -457,12 +491,14 @@ class _Settling:
     def _counters_and_clocks(self, columns: Sequence[Profile]) -> list[Profile]:
         if len(columns) < 2:
             return []
+        any_sorted = sum(column.keeps_rising for column in columns) > 1
         all_even = all(column.is_evenly_spaced for column in columns)
         named = (_profile.CLOCK, _profile.COUNTER, _profile.MAYBE_COUNTER, _profile.ENTITY)
         return [
             column
             for column in columns
             if (column.is_evenly_spaced and not all_even)
+            or (column.keeps_rising and not any_sorted)
             or (
                 column.is_called(*named)
                 and column.likelihood < 3

@@ -193,9 +193,12 @@ class RowReader:
             }
             remedies = f"keep one kind of unit, as with {spell(where=choice)}"
         elif column.is_text and isinstance(error, NotANumberError):
-            remedies = "write the column as numbers, with a known unit such as ms or with none"
+            remedies = "write each value as one number, as in 12.5, 12.5 ms or 00:01:47"
         else:
-            remedies = f"correct it, or pass {spell(missing=[error.cell[:60]])} to skip such cells"
+            remedies = (
+                "correct it, write failed for a failure, or pass "
+                f"{spell(missing=[error.cell[:60]])} to skip such cells"
+            )
         top = [row for row in self._source.sample[:20] if row.number == error.line]
         if top and self._source.is_sheet and all(is_word(c, self._options) for c in top[0].cells):
             if not column.is_text:

@@ -121,7 +121,7 @@ def unit_in_heading(heading: str) -> Unit | None:
 
 def names_a_time(heading: str) -> bool:
     """Whether a heading says in words that its column holds durations."""
-    words = words_of(heading)
+    words = words_of(heading.replace("-time", ""))  # real-time and compile-time are kinds of arm
     return "per" not in words and not _TIME_WORDS.isdisjoint(words)
 
 

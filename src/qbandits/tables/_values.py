@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbandits.tables._failures import FAILURES, TIMEOUTS
+from qbandits.tables._failures import is_failure, is_timeout
 from qbandits.tables._numbers import CellError, NotANumberError, NumberReader
 from qbandits.tables._quantities import duration_in_seconds, split_unit
 from qbandits.tables._source import Cells
@@ -90,9 +90,9 @@ class ValueReader:
         for row, cell in enumerate(map(str.strip, cells)):
             if self._numbers.is_missing(cell):
                 continue
-            if cell.lower() in FAILURES:
+            if not cell[0].isdigit() and is_failure(cell):
                 bare[row], failed[row] = "", True
-                self.timed_out = self.timed_out or cell.lower() in TIMEOUTS
+                self.timed_out = self.timed_out or is_timeout(cell)
             elif takes_units and (split := split_unit(cell)):
                 bare[row], units[row] = split
             elif takes_units and (seconds := duration_in_seconds(cell)) is not None:

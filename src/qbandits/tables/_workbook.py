@@ -11,13 +11,15 @@ from typing import Any
 
 from qbandits.tables import _limits
 from qbandits.tables._grid import block_of
-from qbandits.tables._numbers import number_text
+from qbandits.tables._numbers import is_number, number_text
 from qbandits.tables._options import Options, listing, quoted
+from qbandits.tables._quantities import unit_of_cell
 from qbandits.tables._samples import is_summary_name
 from qbandits.tables._source import SAMPLE_ROWS, UNCALCULATED, Block, Line, tidy_line
 
 _EXCEL_ROWS = 2**20
 _BLOCK_ROWS = 4096
+_COVER_ROWS = 10
 _MANY_FORMULAS = 10
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -35,12 +37,12 @@ class Worksheet:
 
     separator = None
 
-    def __init__(self, data: bytes, options: Options) -> None:
+    def __init__(self, data: bytes, options: Options, notes: list[str]) -> None:
         try:
             _check_archive(data)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
-                self._rows = _read_sheet(_as_transitional(data), options)
+                self._rows = _read_sheet(_as_transitional(data), options, notes)
         except _RefusalError:
             raise
         except Exception as error:  # zipfile, zlib, expat and openpyxl raise a dozen kinds
@@ -97,7 +99,7 @@ def _open(data: bytes, *, formulas: bool) -> Any:
     )
 
 
-def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
+def _read_sheet(data: bytes, options: Options, notes: list[str]) -> list[list[str]]:
     book = _open(data, formulas=False)
     sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
     if options.sheet is not None:
@@ -107,12 +109,7 @@ def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
                 f"there is no sheet {quoted(options.sheet)}; the sheets are {listing(sheets)}"
             )
     else:
-        names = [
-            name
-            for name, sheet in sheets.items()
-            if sheet.sheet_state == "visible"
-            and any(cell.value not in (None, "") for row in _rows(sheet) for cell in row)
-        ]
+        names = _sheets_with_data(sheets, notes)
     if len(names) > 1:
         raise _RefusalError(
             f"the sheets {listing(names)} all hold data; choose one, as in "
@@ -130,6 +127,29 @@ def _read_sheet(data: bytes, options: Options) -> list[list[str]]:
     if unsaved:
         _mark_uncalculated(rows, unsaved, data, names[0])
     return rows
+
+
+def _sheets_with_data(sheets: dict[str, Any], notes: list[str]) -> list[str]:
+    """Return the visible sheets that may hold a table, the one with the most numbers first."""
+    visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
+    if len(visible) == 1:
+        return visible
+    numbers = {}
+    for name in visible:
+        cells = (_cell_text(cell) for row in _rows(sheets[name]) for cell in row)
+        if start := list(itertools.islice(filter(None, cells), SAMPLE_ROWS)):
+            numbers[name] = sum(is_number(cell) or bool(unit_of_cell(cell)) for cell in start)
+    # A few lines of text are a cover sheet. A longer sheet may hold numbers in another form.
+    names = [name for name in numbers if numbers[name] or _is_long(sheets[name])] or list(numbers)
+    if len(names) < len(numbers):
+        notes.append(
+            f"left out the sheet {listing(n for n in numbers if n not in names)}, which has no numbers"
+        )
+    return sorted(names, key=lambda name: -numbers[name])
+
+
+def _is_long(sheet: Any) -> bool:
+    return next(itertools.islice(_rows(sheet), _COVER_ROWS, None), None) is not None
 
 
 def _mark_uncalculated(
