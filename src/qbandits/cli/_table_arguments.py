@@ -20,6 +20,7 @@ def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
     parser.add_argument(
         "files",
         nargs="*" if optional else "+",
+        default=[],
         metavar="FILE",
         help=f"a table or a benchmark tool's results, or a file for each arm; {pipe}",
     )

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from qbandits._text import counted
 from qbandits.tables import _profile, _summaries
+from qbandits.tables._guess_arm import arm_likelihood
 from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._profile import Kind, Profile
-from qbandits.tables._roles import NO_COUNTS, Roles, arm_likelihood, likeliest_metric
+from qbandits.tables._roles import NO_COUNTS, SEEMS_TO_COUNT, Roles, likeliest_metric
 from qbandits.tables._rows import Labels
 from qbandits.tables._samples import Samples
 from qbandits.tables._table import Values
-from qbandits.tables._units import Unit, words_of
+from qbandits.tables._units import Unit, differ_by_last_word, words_of
 
 _Z = 3.29  # a normal variable passes it once in 2,000 times
 # With enough rows, any column shows some effect. It is worth a warning if it makes the variance of
@@ -65,9 +66,8 @@ def mixed_units(units: Mapping[Profile, set[Unit]], lacking: Sequence[Profile]) 
     # A heading may mislead, but not a unit in the cells, nor one that would have to be converted.
     if any(c.has_units for c in units) or len(set[Unit]().union(*units.values())) > len(found):
         raise ValueError(f"{cause}; choose columns of one kind, and give each its unit")
-    stems = {tuple(words_of(column.heading)[:-1]) for column in (*units, *lacking)}
-    if len(stems) == 1 and lacking and stems != {()}:
-        return []  # the last words tell the arms apart, as in model_s and model_m
+    if lacking and differ_by_last_word([column.heading for column in (*units, *lacking)]):
+        return []
     return [f"{cause}; they were compared as plain numbers"]
 
 
@@ -89,7 +89,7 @@ def refuse_mixture(column: Profile, names: Sequence[str], roles: Roles, options:
     if column.kind is Kind.COUNT:
         if options.count is None and len(roles.values) == 1 and set(names) - {"1", "1.0"}:
             raise ValueError(
-                f"the column {quoted(name)} seems to say how many samples each row stands for; "
+                f"the column {quoted(name)} {SEEMS_TO_COUNT}; "
                 f"pass {spell(count=name)}, or {spell(count=NO_COUNTS)} if each row is one sample"
             )
         return

@@ -119,6 +119,18 @@ def unit_in_heading(heading: str) -> Unit | None:
     )
 
 
+def differ_by_last_word(headings: Iterable[str]) -> bool:
+    """Whether what looks like a unit only tells arms apart, as a size or a country does.
+
+    >>> differ_by_last_word(["model_s", "model_m"]), differ_by_last_word(["out_ms", "out_tokens"])
+    (True, False)
+    """
+    split = [words_of(heading) for heading in headings]
+    if any(len(words) < 2 or words[:-1] != split[0][:-1] for words in split):
+        return False
+    return all(words[-1] in ("s", "us", "gb") or not unit_named(words[-1]) for words in split)
+
+
 def names_a_time(heading: str) -> bool:
     """Whether a heading says in words that its column holds durations."""
     words = words_of(heading.replace("-time", ""))  # real-time and compile-time are kinds of arm

@@ -142,9 +142,8 @@ def _sheets_with_data(sheets: dict[str, Any], notes: list[str]) -> list[str]:
     # A few lines of text are a cover sheet. A longer sheet may hold numbers in another form.
     names = [name for name in numbers if numbers[name] or _is_long(sheets[name])] or list(numbers)
     if len(names) < len(numbers):
-        notes.append(
-            f"left out the sheet {listing(n for n in numbers if n not in names)}, which has no numbers"
-        )
+        covers = listing(name for name in numbers if name not in names)
+        notes.append(f"left out the sheet {covers}, which has no numbers")
     return sorted(names, key=lambda name: -numbers[name])
 
 
