@@ -32,7 +32,7 @@ def log_mixture(bets, successes, n):
     return logsumexp(log_wealth(bets.leader, successes, n), b=bets.leader_shares, axis=1)
 
 
-@pytest.mark.parametrize("n_arms", [2, 3, 4, 10_000])
+@pytest.mark.parametrize("n_arms", [2, 4, 5, 10_000])
 @pytest.mark.parametrize(("lo", "hi"), LEVELS)
 def test_every_bet_is_fair_at_the_null_and_the_wealth_starts_at_one(lo, hi, n_arms):
     bets = make_bets(lo, hi, n_arms)
@@ -44,15 +44,17 @@ def test_every_bet_is_fair_at_the_null_and_the_wealth_starts_at_one(lo, hi, n_ar
         assert not factors[0].any()
     assert bets.rival_shares.sum() == pytest.approx(1)
     assert min(bets.rival_shares.min(), bets.leader_shares.min()) >= 0
-    # With three arms, each of two wrong arms holds its own part of what is bet.
+    # With few arms, each wrong arm holds its own part of what is bet.
     unbet, bet = bets.leader_shares[:, 0], bets.leader_shares[:, 1:].sum(axis=1)
-    assert (unbet + bet * (2 if n_arms == 3 else 1))[bets.rival_shares > 0] == pytest.approx(1)
+    assert (unbet + bet * (n_arms - 1 if n_arms <= 4 else 1))[
+        bets.rival_shares > 0
+    ] == pytest.approx(1)
 
 
 @settings(max_examples=120)
 @given(
     rival=st.lists(VALUES, min_size=1, max_size=20),
-    stakes=st.lists(st.lists(VALUES, max_size=20), min_size=2, max_size=5),
+    stakes=st.lists(st.lists(VALUES, max_size=20), min_size=2, max_size=7),
     advantage=st.sampled_from([0, 1, 3]),
     goal=st.builds(
         qb.Goal,
@@ -63,14 +65,14 @@ def test_every_bet_is_fair_at_the_null_and_the_wealth_starts_at_one(lo, hi, n_ar
     guess=st.sampled_from([math.nan, 0.0, 1.5, math.inf]),
 )
 def test_the_evidence_is_the_literal_minimum_or_just_below(rival, stakes, advantage, goal, guess):
-    """Arm 0 leads and arm 1 is the rival. With four arms or more, all have been on trial."""
+    """Arm 0 leads and arm 1 is the rival. With five arms or more, all have been on trial."""
     n_arms, rival = len(stakes), np.sort(rival)
     stakes = [np.sort(np.array(stake, float)) for stake in stakes]
     stakes[0] += advantage
     state = initial_state(n_arms, goal, np.random.default_rng(0))
     state.run.leader, bets = 0, state.bets
     rows = [(0, stakes[0])]
-    if n_arms > 3:
+    if n_arms > 4:
         rows = enumerate(stakes, n_arms)
         state.run.n_tried, state.tried[:] = n_arms, range(n_arms)
     values = merge(np.zeros(0), state.spans, 1, rival)
@@ -79,7 +81,7 @@ def test_the_evidence_is_the_literal_minimum_or_just_below(rival, stakes, advant
 
     def at(x):
         mixtures = [log_mixture(bets, np.sum(goal.good_enough(s, x)), len(s)) for s in stakes]
-        losses = sum(np.minimum(mixture, 0) for mixture in mixtures[2:]) if n_arms > 3 else 0
+        losses = sum(np.minimum(mixture, 0) for mixture in mixtures[2:]) if n_arms > 4 else 0
         wealth = log_wealth(bets.rival, np.sum(rival < x), len(rival))
         return logsumexp(wealth + mixtures[0] + losses, b=bets.rival_shares)
 
@@ -90,6 +92,14 @@ def test_the_evidence_is_the_literal_minimum_or_just_below(rival, stakes, advant
     assert shortfall > 0
     assert at(x) < least + 0.01
     assert math.isnan(find_shortfall(state, values, 1, least - 0.01, guess)[1])
+
+
+def test_there_is_no_evidence_once_every_bet_is_lost():
+    state = initial_state(2, qb.Goal(0.5, 0.2), np.random.default_rng(0))
+    state.run.leader = 0
+    values = merge(np.zeros(0), state.spans, 0, np.zeros(50_000))
+    values = merge(values, state.spans, 1, np.ones(50_000))
+    assert log_evidence(state, values, 1) == -math.inf
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.lists(VALUES, min_size=1, max_size=40))))
@@ -111,7 +121,7 @@ def barely_wrong(n_arms, delta, tolerance=None, best=0.0):
     return qb.QuantileBanditEnv([right] + [wrong] * (n_arms - 1), goal)
 
 
-@pytest.mark.parametrize(("n_arms", "tolerance"), [(2, None), (3, 2.0), (5, None), (5, "10%")])
+@pytest.mark.parametrize(("n_arms", "tolerance"), [(2, None), (4, 2.0), (5, None), (5, "10%")])
 def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_delta(
     n_arms, tolerance
 ):
@@ -122,7 +132,7 @@ def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_del
     def supermartingale(tally):
         mixtures = np.exp([log_mixture(bets, *wrong) for wrong in tally[1:]])
         unbet = bets.leader_shares[:, 0]
-        wrong_side = mixtures.prod(axis=0) if n_arms > 3 else unbet + (mixtures - unbet).sum(axis=0)
+        wrong_side = mixtures.prod(axis=0) if n_arms > 4 else unbet + (mixtures - unbet).sum(axis=0)
         return bets.rival_shares @ (np.exp(log_wealth(bets.rival, *tally[0])) * wrong_side)
 
     assert supermartingale(np.zeros((n_arms, 2))) == pytest.approx(1)
@@ -132,7 +142,7 @@ def test_it_errs_only_when_the_supermartingale_of_the_proof_reaches_one_over_del
         tally, history, run = np.zeros((n_arms, 2), int), [], agent._state.run
         while isinstance(decision := agent.act(), qb.Pull):
             arm = decision.arm
-            staked = n_arms <= 3 or (run.on_trial and run.leader == arm)
+            staked = n_arms <= 4 or (run.on_trial and run.leader == arm)
             samples = env.truth.distributions[arm].sample(rng, decision.count)
             if arm == 0 or staked:
                 successes = goal.good_enough(samples, best) if arm else samples < best
@@ -198,6 +208,14 @@ def test_equal_continuous_arms_end_under_a_tolerance(tolerance, centre, n_arms):
     goal = qb.Goal(0.9, tolerance=tolerance, minimize=True)
     env = qb.QuantileBanditEnv([stats.norm(centre)] * n_arms, goal, max_pulls=2_000_000)
     assert all(qb.run("top-two", env, seed).correct for seed in range(3))
+
+
+@pytest.mark.parametrize("n_arms", [2, 7])
+@pytest.mark.parametrize("below", [0.455, 0.47, 0.5, 0.53])
+def test_it_ends_however_the_slack_divides_between_a_constant_and_a_coin(below, n_arms):
+    arms = [[0.0], {"values": [-1, 1], "weights": [below, 1 - below]}] + [[-2.0]] * (n_arms - 2)
+    env = qb.QuantileBanditEnv(arms, qb.Goal(0.5, 0.05), max_pulls=50_000)
+    assert all(qb.run("top-two", env, seed).correct for seed in range(25))
 
 
 def test_revision_one_refuses_a_tolerance():

@@ -34,7 +34,7 @@ __all__ = ["TopTwo"]
 
 _REVIEW_GROWTH = 1.08  # A review is due when the pulls have grown by this factor,
 _REVIEW_LEADER_GROWTH = 1.15  # or the leader's by this one.
-_TRIAL_FROM = 0.6  # A trial begins at a lead of this times log(K - 1) over every rival.
+_TRIAL_FROM = 0.7  # A trial begins at a lead of this times log(K - 1) over every rival.
 _LOYALTY = 4  # To end a trial, a rival needs this times the lead for each arm tried.
 _WIDENING = 0.5  # A lead looks this many standard errors past each arm's quantile.
 _USUAL_EXCESS = 1.5  # A lead usually exceeds the log evidence by this much.
@@ -46,7 +46,7 @@ _LARGEST_BATCH = 0.025  # As a share of all pulls so far, so that the arms stay 
 class TopTwo(Agent):
     """Follow a leader, and pool its evidence with each rival's until no rival is left.
 
-    It is wrong with probability at most ``delta``, and has no options. Among four arms or more, a
+    It is wrong with probability at most ``delta``, and has no options. Among five arms or more, a
     leader's evidence counts only the samples that it gives while on trial, its *stake*. In return
     the evidence need only reach ``1 / delta``, however many arms there are.
     """
@@ -105,16 +105,14 @@ class TopTwo(Agent):
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played:
         """Take the same steps in a compiled loop, which comes back here for more samples."""
         state, stock, budget = self._state, Stock(streams), self._goal.budget
-        limit = max_pulls if budget is None else budget
+        values, left = self._values, max_pulls if budget is None else budget
         while True:
-            self._values, arm, count = _play(
-                state, self._values, limit, stock.samples, stock.unread
-            )
-            left = limit - int(state.run["pulls"])
+            values, arm, count, left = _play(state, values, left, stock.samples, stock.unread)
             if not count or not left or (budget is None and count >= left):
                 break
-            samples = stock.take(arm, min(count, left), size(state.spans, arm))
-            self._values = _record(state, self._values, arm, samples)
+            count = min(count, left)  # A budget shortens the last batch.
+            values, left = _record(state, values, arm, stock.take(arm, count)), left - count
+        self._values = values
         pulls = (state.spans[: len(streams), 1] - state.spans[: len(streams), 0]).tolist()
         if not count:
             return Played(Recommend(arm), pulls)
@@ -294,11 +292,12 @@ def _lead(state: State, values: Floats, arm: int, other: int) -> tuple[float, fl
 
 @jit
 def _play(
-    state: State, values: Floats, limit: int, stock: Floats, unread: Integers
-) -> tuple[Floats, int, int]:
-    """Play until the leader wins, or the next pull would reach the limit or exceed the stock."""
+    state: State, values: Floats, left: int, stock: Floats, unread: Integers
+) -> tuple[Floats, int, int, int]:
+    """Play until the leader wins, or the next pull would use up the pulls left or the stock."""
     while True:
         arm, count = _next_pull(state, values)
-        if count == 0 or state.run.pulls + count >= limit or count > unread[arm]:
-            return values, arm, count
+        if count == 0 or count >= left or count > unread[arm]:
+            return values, arm, count, left
         values = _record(state, values, arm, take_sorted(stock, unread, arm, count))
+        left -= count

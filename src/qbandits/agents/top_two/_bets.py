@@ -13,13 +13,13 @@ import numpy as np
 from qbandits.agents.base import Floats, Integers
 from qbandits.confseq import check_level
 
-_MOST_ARMS_WITHOUT_TRIALS = 3  # Up to here, a union over the arms costs less than trials do.
+_MOST_ARMS_WITHOUT_TRIALS = 4  # Up to here, a union over the arms costs less than trials do.
 _KEPT_BACK = 0.1  # An arm on trial does not bet this share, which limits what its trial can lose.
 
 _EQUAL_ARMS = 0.2  # The share of the prior on the gap that equal arms would show.
-_SMALLEST_GAP = 2.0**-10  # In a sample's standard deviations; it takes millions of pulls to see.
-_LIKELIEST_GAP = 0.06  # In the same unit, unless the slack suggests more.
-_ONE_ARM_ALONE = 0.1  # The share of the prior on which only a given arm has an effect.
+_SMALLEST_GAP = 2.0**-14  # At the median. It would take billions of pulls to see.
+_LIKELY_GAP = 0.08  # At the median, unless the slack suggests more.
+_ONE_ARM_ALONE = 0.15  # The share of the prior on which only a given arm has an effect.
 
 _LARGEST_BET = 0.97  # As a share of the effect at which every sample would be a success.
 _BET_SPACING = 1.7  # Each bet is on an effect this many times smaller than the one before.
@@ -67,26 +67,26 @@ def make_bets(lo: float, hi: float, n_arms: int) -> Bets:
 def _gaps(lo: float, hi: float) -> tuple[Floats, Floats]:
     """Return the prior on the *gap*, which is the sum of both arms' effects: values and shares.
 
-    The best arm's gap is at least the slack, and equal to it against an equal arm.
+    The best arm's gap is at least the slack, and equal to it against an equal arm. A smaller gap
+    gets a little, so that a leader that is correct but not the best can still win.
     """
     low, high = math.asin(math.sqrt(lo)), math.asin(math.sqrt(hi))
-    slack, deviation = high - low, math.sin(low + high)
-    smallest = max(slack, _SMALLEST_GAP * deviation)
+    slack, spread = high - low, math.sin(low + high)  # The spread is 1 at the median.
+    smallest = max(slack / 16, _SMALLEST_GAP * spread)
     gaps = smallest * 1.1 ** np.arange(math.ceil(math.log(math.pi / smallest, 1.1)))
-    relative = gaps / max(_LIKELIEST_GAP * deviation**0.75, 2 * slack)
-    shares = 1 / (relative**2 + 1 / relative)
+    relative = gaps / max(_LIKELY_GAP * math.sqrt(spread), 2 * slack)
+    shares = np.where(gaps < slack, 0.1, 1) / (relative**2 + 1 / relative)
     shares /= shares.sum()
-    if smallest == slack:
-        shares *= 1 - _EQUAL_ARMS
-        shares[0] += _EQUAL_ARMS
-    return gaps, shares
+    if slack < smallest:
+        return gaps, shares
+    return np.append(gaps, slack), np.append(shares * (1 - _EQUAL_ARMS), _EQUAL_ARMS)
 
 
 def _splits(n_arms: int) -> tuple[Floats, Floats, Floats]:
     """Return the prior on how a gap divides: the leader's parts, the rival's, and their shares.
 
-    The more rivals there are, the more pulls the leader gets, and the smaller is its part. Past
-    the edge of a narrow arm, the other has all the effect, which is then a little over half a gap.
+    The more rivals there are, the more pulls the leader gets, and the smaller is its part. Among
+    tied values, or past the edge of a narrow arm, one arm alone has an effect, of about half a gap.
     """
     z = np.linspace(-2.5, 2.5, 21)
     parts = 1 / (1 + np.exp(0.8 * z) * (n_arms - 1) ** 0.4)

@@ -102,6 +102,8 @@ def log_evidence(state: State, values: Floats, rival: int) -> float:
         shortfall, x = find_shortfall(state, values, rival, target, math.nan)
         if math.isnan(x):
             return target
+        if shortfall == math.inf and target < _LARGEST_EXPONENT / 2:
+            return -math.inf  # Every bet is all but lost.
         # Far below the target the sum underflows, and the shortfall is infinite.
         target -= min(shortfall, _LARGEST_EXPONENT) + 1e-9
 

@@ -121,8 +121,7 @@ class TopTwo(Agent):
             arm = state.order.item(place)
             if place < 0 or (count := state.due.item(arm)) >= left:
                 break
-            samples = stock.take(arm, count, size(state.spans, arm))
-            values, left = _record(state, values, arm, samples), left - count
+            values, left = _record(state, values, arm, stock.take(arm, count)), left - count
         counts = [size(state.spans, k) for k in range(len(streams))]
         if place < 0:
             return Played(self.best_guess(), counts)

@@ -54,13 +54,19 @@ def merge(values: Floats, spans: Integers, i: int, new: Floats) -> Floats:
 
 @jit
 def _grown(values: Floats, spans: Integers, i: int, extra: int) -> Floats:
-    """Copy the rows to an array where each has room to grow by half, and row i by more."""
-    old, limit = spans.copy(), 0
+    """Copy the rows to an array where each has room to grow by half, and row i by more.
+
+    A short row also gets room to catch up, or many short rows would each cause a copy.
+    """
+    old, limit, total = spans.copy(), 0, 0
+    for k in range(len(spans)):
+        total += size(old, k)
     for k in range(len(spans)):
         n = size(old, k)
         spans[k, 0], spans[k, 1] = limit, limit + n
-        spans[k, 2] = limit = limit + n + n // 2 + 32 + extra * (k == i)
-    larger = np.zeros(limit)
+        room = n // 2 + 2 * total // len(spans) if n else 0
+        spans[k, 2] = limit = limit + n + room + 32 + extra * (k == i)
+    larger = np.empty(limit)
     for k in range(len(spans)):
         for j in range(size(old, k)):
             larger[spans[k, 0] + j] = values[old[k, 0] + j]

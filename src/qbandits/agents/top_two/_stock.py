@@ -7,7 +7,7 @@ import numpy as np
 from qbandits._jit import jit
 from qbandits.agents.base import Floats, Integers, SampleStream
 
-_FIRST_READ = 256
+_FIRST_READ = 512
 _LARGEST_READ = 8192
 _MOST_VALUES = 2**21  # With many arms, reads shrink to fit in this many values.
 
@@ -21,11 +21,12 @@ class Stock:
         self.samples = np.empty((len(streams), width))
         self.samples[:, -_FIRST_READ:] = [stream.take(_FIRST_READ) for stream in streams]
         self.unread = np.full(len(streams), _FIRST_READ, np.int64)
+        self._ahead = [_FIRST_READ] * len(streams)
 
-    def take(self, arm: int, count: int, pulls: int) -> Floats:
-        """Return an arm's next samples, sorted, and read further ahead the more pulls it has."""
+    def take(self, arm: int, count: int) -> Floats:
+        """Return an arm's next samples, sorted, and read twice as far ahead as last time."""
         row, unread = self.samples[arm], self.unread.item(arm)
-        ahead = min(max(pulls, _FIRST_READ, unread), len(row))
+        ahead = self._ahead[arm] = min(2 * self._ahead[arm], len(row))
         fresh = self._streams[arm].take(count + ahead - unread)
         samples = np.concatenate([row[len(row) - unread :], fresh])
         row[-ahead:], self.unread[arm] = samples[count:], ahead
