@@ -16,7 +16,7 @@ from scipy import stats
 
 import qbandits as qb
 from benchmark_engine import cpu_seconds, draw, show
-from qbandits.envs.vector import RankVectorEnv
+from qbandits.envs import RankVectorEnv
 
 N_ARMS = 10
 N_ENVS = 256

@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qbandits as qb
-from qbandits.envs import RandomArms, Simulator
-from qbandits.envs.vector import RankVectorEnv
+from qbandits.envs import RandomArms, RankVectorEnv, Simulator
 from qbandits.envs.wrappers import RankObservation
 
 VALUES = st.sampled_from([-math.inf, 0.0, -0.0, 1.0, 2.0, math.inf])
@@ -88,9 +87,20 @@ def test_it_equals_the_wrapped_single_environment(make, drawn, mode, seed):
             )
 
 
-@pytest.mark.parametrize("name", ["Cauchy", "FlightDelays", "RandomNormal"])
-def test_long_episodes_equal_the_single_environments(name):
-    ours, theirs = pair(partial(gym.make, f"qbandits/{name}-v0", max_pulls=1500), n_envs=2)
+TIED = [[-math.inf, 0, 1, math.inf], [-0.0, math.inf], [-math.inf, -1, -1, 1]]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        partial(gym.make, "qbandits/FlightDelays-v0"),
+        partial(gym.make, "qbandits/RandomNormal-v0"),
+        partial(qb.QuantileBanditEnv, TIED, qb.Goal(0.5, 0.2)),
+        partial(qb.QuantileBanditEnv, TIED, qb.Goal(0.25, 0, minimize=True)),
+    ],
+)
+def test_long_episodes_equal_the_single_environments(make):
+    ours, theirs = pair(partial(make, max_pulls=1500), n_envs=2)
     assert_same(ours.reset(seed=[5, 3]), theirs.reset(seed=[5, 3]))
     for actions in np.random.default_rng(0).choice(3, (1500, 2), p=[0.8, 0.15, 0.05]):
         assert_same(result := ours.step(actions), theirs.step(actions))

@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec, registry
 from numpy.typing import NDArray
 
 from qbandits import _checks
+from qbandits.envs._copying import protect_normals
 from qbandits.envs._distributions import Distribution, Finite, Floats
 from qbandits.envs._scipy import from_name, from_object, is_scipy
 from qbandits.envs._simulator import Simulator
@@ -59,6 +60,7 @@ def make_arms(arms: Any) -> dict[str, Arm]:
         raise ValueError(f"there must be at least 2 arms to choose from, not {len(named)}")
     _checks.whole("the number of arms", len(named), 2, MAX_ARMS)
 
+    protect_normals()  # a function that drew these arms may hold one, and be sent to a worker
     made: dict[str, Arm] = {}
     shared: dict[int, Distribution] = {}  # `[spec] * 1000` is worked out once
     for name, spec in named:
