@@ -48,4 +48,14 @@ def test_the_example_learns_and_is_benchmarked(tmp_path, capsys):
 
     agent = qb.make_agent(f"{EXAMPLE}:Learned:model={tmp_path / 'policy.zip'}")
     again = qb.run(agent, example["make_env"](), rows[0].seed)
-    assert (again.pulls_per_arm, again.correct) == (rows[0].pulls_per_arm, rows[0].correct)
+    assert (again.name, again.correct) == (rows[0].arm_name, rows[0].correct)
+    assert sorted(again.pulls_per_arm) == sorted(rows[0].pulls_per_arm)  # a row's are unshuffled
+
+
+def test_a_policy_that_was_trained_without_a_budget_plays(tmp_path):
+    from stable_baselines3 import PPO
+
+    env = gym.make("qbandits/Uniform-v0", n_arms=3)
+    PPO("MlpPolicy", RankObservation(env), seed=0, device="cpu").save(tmp_path / "policy.zip")
+    agent = qb.make_agent(f"{EXAMPLE}:Learned:model={tmp_path / 'policy.zip'}")
+    assert qb.run(agent, env, seed=0).decided
