@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_play import play
 
 import qbandits as qb
 from qbandits.agents._elimination import interpolated_quantile
@@ -49,17 +50,6 @@ def literal(kind, table, quantile, top, budget):
         if len(active) == left:
             break
     return accepted | active, pulls
-
-
-def play(agent, table, goal, seed=0):
-    """Feed an agent the rows of a table, and return its answer and its pulls."""
-    pulls = [0] * len(table)
-    agent.reset(len(table), goal, np.random.default_rng(seed))
-    while isinstance(decision := agent.act(), qb.Pull):
-        arm, count = decision.arm, decision.count
-        agent.observe(arm, np.array(table[arm][pulls[arm] : pulls[arm] + count], float))
-        pulls[arm] += count
-    return set(getattr(decision, "arms", None) or [decision.arm]), pulls
 
 
 @pytest.mark.parametrize("kind", AGENTS)

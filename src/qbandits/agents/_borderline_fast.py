@@ -12,12 +12,22 @@ from qbandits._jit import jit, jit_inline
 from qbandits.agents._budget import budget_of
 from qbandits.agents._merging import sort_tail
 from qbandits.agents.base import Floats, Integers, Played, SampleStream
-from qbandits.agents.borderline import ROUND_DIVISOR, border_between, choose, evidence_of_more
+from qbandits.agents.borderline import (
+    EXPLORATION,
+    ROUND_DIVISOR,
+    border_between,
+    chance_to_beat,
+    evidence_of_more,
+    name_highest,
+    window_of,
+)
 from qbandits.confseq import sample_rank
 from qbandits.goal import Goal, Margin
 
 _border_between = jit(border_between)
 _evidence_of_more = jit_inline(evidence_of_more)
+_chance_to_beat = jit(chance_to_beat)
+_window_of = jit(window_of)
 _sample_rank = jit(sample_rank)
 
 _READ_AHEAD = 3  # an arm starts with this many times its even share, and grows by this factor
@@ -61,7 +71,8 @@ def play(streams: Sequence[SampleStream], goal: Goal, lots: Floats) -> Played:
             rows.starts[arm], rows.stock[arm] = end, size
             end += size
         rows = rows._replace(values=np.concatenate(parts))
-    return Played(choose(rows.values, rows.starts, rows.pulls, goal, lots), rows.pulls.tolist())
+    scores = _scores(rows, rules)
+    return Played(name_highest(scores, goal.top, lots), rows.pulls.tolist())
 
 
 @jit
@@ -77,9 +88,11 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
     spare = np.empty(rules.budget // ROUND_DIVISOR + 1)
     exhausted = [0][:0]  # an empty list whose type numba can tell
     while spent < rules.budget:
-        border = _find_border(rows, rules, margin, leads)
+        weakest, strongest = _find_leaders(rows, rules, leads)
+        leader, rival = _estimate(rows, weakest, rules), _estimate(rows, strongest, rules)
+        border = _border_between(leader, _bar(leader, margin), rival)
         bar = _bar(border, margin)
-        weight = 2 - spent / rules.budget
+        weight = EXPLORATION * (1 - spent / rules.budget)
         counts = pulls.copy()
         queue = []
         for arm in range(len(pulls)):
@@ -116,22 +129,43 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
 
 
 @jit
-def _find_border(rows: _Rows, rules: _Rules, margin: Margin, leads: NDArray[np.bool_]) -> float:
-    """Mark the leaders in ``leads``, and return the border."""
+def _scores(rows: _Rows, rules: _Rules) -> Floats:
+    """Return the scores by which the answer is chosen."""
+    values, starts, pulls, _ = rows
+    arms = range(len(pulls))
+    windows = [
+        _window_of(values[starts[k] : starts[k] + pulls[k]], rules.lo, rules.hi) for k in arms
+    ]
+    weakest, strongest = _find_leaders(rows, rules, np.zeros(len(pulls), np.bool_))
+    scores = np.empty(len(pulls))
+    for arm in arms:
+        scores[arm] = _chance_to_beat(windows[arm], windows[weakest])
+        scores[arm] += _chance_to_beat(windows[arm], windows[strongest])
+    return scores
+
+
+@jit
+def _find_leaders(rows: _Rows, rules: _Rules, leads: NDArray[np.bool_]) -> tuple[int, int]:
+    """Mark the leaders in ``leads``. Return the weakest of them, and the strongest rival."""
     standings = []  # negated, since a heap gives its least item first
     for arm in range(len(leads)):
         start, n = rows.starts[arm], rows.pulls[arm]
-        estimate = rows.values[start + _sample_rank(n, rules.quantile) - 1]
+        estimate = _estimate(rows, arm, rules)
         below = _count_below(rows.values, start, n, estimate, False)
         through = _count_below(rows.values, start, n, estimate, True)
         standings.append((-estimate, -(rules.quantile * n - below) / (through - below), arm))
         leads[arm] = False
     heapq.heapify(standings)
-    weakest = 0.0
+    weakest = 0
     for _ in range(rules.top):
-        weakest, _depth, arm = heapq.heappop(standings)
-        leads[arm] = True
-    return _border_between(-weakest, _bar(-weakest, margin), -standings[0][0])
+        weakest = heapq.heappop(standings)[2]
+        leads[weakest] = True
+    return weakest, standings[0][2]
+
+
+@jit_inline
+def _estimate(rows: _Rows, arm: int, rules: _Rules) -> float:
+    return float(rows.values[rows.starts[arm] + _sample_rank(rows.pulls[arm], rules.quantile) - 1])
 
 
 @jit_inline
@@ -146,7 +180,7 @@ def _priority(support: int, n: int, leads: bool, weight: float, rules: _Rules) -
     return _evidence_of_more(support, n, share) + weight * math.log(n)
 
 
-@jit
+@jit_inline
 def _count_below(values: Floats, start: int, n: int, x: float, or_equal: bool) -> int:
     """Return how many of n sorted samples are below x."""
     low, high = start, start + n

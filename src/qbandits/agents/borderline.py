@@ -6,7 +6,7 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from qbandits.agents._budget import budget_of
 from qbandits.agents.base import (
     Agent,
     Floats,
-    Integers,
     Played,
     Pull,
     Recommend,
@@ -28,6 +27,8 @@ from qbandits.goal import Goal
 __all__ = ["Borderline"]
 
 ROUND_DIVISOR = 10  # each round adds a tenth to the pulls so far
+EXPLORATION = 5  # the weight of log n at the start
+_REACH = 5  # the standard errors of the sample quantile at which a window's weights end
 _HUGE = sys.float_info.max / 4  # stands in for an infinity, with room left for sums
 
 
@@ -43,9 +44,9 @@ class Borderline(Agent):
         pull each arm once
         until the budget is spent, in rounds:
             put x midway between the weakest leader and the strongest rival
-            w = 2 - the share of the budget that is spent
+            w = 5 * the share of the budget that is left
             again and again, pull the arm with the least evidence + w log n
-        answer with the arms whose samples near the quantile rank highest
+        answer with the arms whose samples near the quantile best beat those two arms' own
     """
 
     revision: ClassVar[int] = 1
@@ -70,9 +71,13 @@ class Borderline(Agent):
             return Pull(self._pulls)
         if self._pulls < self._budget:
             return Pull(self._queue[0][1])
-        counts = np.array([len(samples) for samples in self._samples])
-        starts = np.cumsum(counts) - counts
-        return choose(np.concatenate(self._samples), starts, counts, self._goal, self._lots)
+        goal = self._goal
+        windows = [window_of(np.array(samples), goal.lo, goal.hi) for samples in self._samples]
+        weakest, strongest = windows[self._weakest_leader], windows[self._strongest_rival]
+        scores = np.array(
+            [chance_to_beat(w, weakest) + chance_to_beat(w, strongest) for w in windows]
+        )
+        return name_highest(scores, goal.top, self._lots)
 
     def observe(self, arm: int, samples: Floats) -> None:
         self._samples[arm].append(samples.item())
@@ -90,9 +95,10 @@ class Borderline(Agent):
         standings = [_standing(samples, goal.quantile) for samples in self._samples]
         *leaders, rival = heapq.nlargest(goal.top + 1, arms, key=standings.__getitem__)
         self._leaders = set(leaders)
+        self._weakest_leader, self._strongest_rival = leaders[-1], rival
         weakest, strongest = standings[leaders[-1]][0], standings[rival][0]
         self._border = border_between(weakest, goal.margin.bar(weakest), strongest)
-        self._weight = 2 - self._pulls / self._budget
+        self._weight = EXPLORATION * (1 - self._pulls / self._budget)
         self._below = [self._count_below(arm, self._samples[arm]) for arm in arms]
         self._queue = sorted((self._priority(arm), arm) for arm in arms)
         self._round_end = min(self._pulls + max(1, self._pulls // ROUND_DIVISOR), self._budget)
@@ -130,6 +136,13 @@ class Borderline(Agent):
         return play(streams, self._goal, self._lots)
 
 
+class Window(NamedTuple):
+    """An arm's samples near its quantile, in rising order, and their weights."""
+
+    samples: Floats
+    weights: Floats
+
+
 def _standing(ordered: list[float], level: float) -> tuple[float, float]:
     """Return the sample quantile, and for ties, how far it lies through the samples equal to it."""
     estimate = ordered[sample_rank(len(ordered), level) - 1]
@@ -161,25 +174,39 @@ def evidence_of_more(count: int, n: int, share: float) -> float:
     return evidence
 
 
-def choose(
-    values: Floats, starts: Integers, counts: Integers, goal: Goal, lots: Floats
-) -> Recommend | Select:
-    """Name the arms whose samples near the quantile have the highest mean rank among all such.
+def window_of(ordered: Floats, lo: float, hi: float) -> Window:
+    """Weigh the samples near the quantile, by a triangle that spans the slack and `_REACH` more.
 
-    Arm k has ``counts[k]`` sorted samples, from ``values[starts[k]]`` on. Its window holds those
-    from level ``lo`` to level ``hi``, and two standard errors more on each side.
+    Weight that falls below the lowest sample is lost, since the quantile may be anywhere down
+    there. So an arm that was hardly pulled does not win a low quantile by luck.
     """
-    reach = 2 * np.sqrt(counts * goal.quantile * (1 - goal.quantile))
-    first = np.maximum(np.floor(counts * goal.lo - reach), 0).astype(int)
-    widths = np.minimum(np.ceil(counts * goal.hi + reach), counts).astype(int) - first
-    owners = np.repeat(np.arange(len(counts)), widths)
-    offsets = starts + first - (np.cumsum(widths) - widths)
-    windows = values[offsets[owners] + np.arange(len(owners))]
+    n, level = len(ordered), (lo + hi) / 2
+    middle = n * level - 0.5  # as an index
+    reach = 0.5 + n * (hi - lo) / 2 + _REACH * math.sqrt(n * level * (1 - level))
+    first, end = math.ceil(middle - reach), min(math.ceil(middle + reach), n)
+    weights, total = np.empty(end - first), 0.0
+    for i in range(first, end):
+        weights[i - first] = 1 - abs(i - middle) / reach
+        total += weights[i - first]
+    weights /= total
+    return Window(ordered[max(first, 0) : end], weights[max(-first, 0) :])
 
-    # Every window has the same weight in the ranks, and equal samples share theirs.
-    weights = 1 / widths[owners]
-    _, distinct = np.unique(windows, return_inverse=True)
-    masses = np.bincount(distinct, weights)
-    ranks = (np.cumsum(masses) - masses / 2)[distinct]
-    scores = np.bincount(owners, weights * ranks).round(9)  # rounding error must not break a tie
-    return name_arms(np.lexsort((lots, -scores))[: goal.top])
+
+def chance_to_beat(own: Window, other: Window) -> float:
+    """Return the chance that a draw from one window beats one from another. A tie counts half."""
+    chance = weight_below = weight_through = 0.0
+    below = through = 0
+    for i, sample in enumerate(own.samples):
+        while below < len(other.samples) and other.samples[below] < sample:
+            weight_below += other.weights[below]
+            below += 1
+        while through < len(other.samples) and other.samples[through] <= sample:
+            weight_through += other.weights[through]
+            through += 1
+        chance += own.weights[i] * (weight_below + weight_through) / 2
+    return chance
+
+
+def name_highest(scores: Floats, top: int, lots: Floats) -> Recommend | Select:
+    """Name the arms with the highest scores. Lots break ties, which rounding error must not."""
+    return name_arms(np.lexsort((lots, -scores.round(9)))[:top].tolist())
