@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from table_play import play
 
 import qbandits as qb
 from qbandits.agents.borderline import Borderline, border_between
+from table_play import play
 
 INF = math.inf
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from table_play import play
 
 import qbandits as qb
 from qbandits.agents._elimination import interpolated_quantile
@@ -15,6 +14,7 @@ from qbandits.agents.batch_elimination import BatchElimination
 from qbandits.agents.q_sar import QSAR, best_is_clearer
 from qbandits.agents.q_sr import QSR
 from qbandits.agents.uniform import UniformSampling
+from table_play import play
 
 AGENTS = [QSAR, QSR, BatchElimination, UniformSampling]
 INF = math.inf
