@@ -26,7 +26,7 @@ def test_estimates_are_numpys(level, minimize):
     for name, arm in best(arms, level, minimize=minimize).arms.items():
         assert (arm.n, arm.estimate) == (
             int(name),
-            np.quantile(arms[name], level, method="inverted_cdf"),
+            np.quantile(arms[name], level),
         )
 
 

@@ -31,7 +31,7 @@ def test_compare_bounds_b_minus_a():
     arms = {"old": rng.normal(0, 1, 3000), "new": rng.normal(-2, 1, 2000)}
     answer, swapped = compare(arms, "p90"), compare(arms, "p90", a="new")
     assert answer.lower < -2 < answer.upper < -1.5
-    assert answer.difference == np.sort(arms["new"])[1799] - np.sort(arms["old"])[2699]
+    assert answer.difference == np.quantile(arms["new"], 0.9) - np.quantile(arms["old"], 0.9)
     assert (swapped.b, swapped.lower, swapped.upper) == ("old", -answer.upper, -answer.lower)
     assert answer.higher == swapped.higher == "old"
 

@@ -59,7 +59,7 @@ def test_json_agrees_with_numpy_however_the_quantile_is_typed(run):
         values = rows[rows[:, 0] == name, 1].astype(float)
         assert (arm["n"], arm["estimate"]) == (
             1500,
-            np.quantile(values, 0.95, method="inverted_cdf"),
+            np.quantile(values, 0.95),
         )
         assert arm["lower"] < arm["estimate"] < arm["upper"]
 

@@ -71,7 +71,7 @@ def test_a_bad_line_loses_nothing_before_it(follow, line, remedy):
 
 def test_a_row_that_does_not_fit_loses_nothing_before_it(follow):
     answers, err = follow("arm,v\nb,7\nb,9\nb,1,2\nb,5\n", "--value", "v", status=2)
-    assert (answers[-1]["n"], answers[-1]["estimate"]) == (2, 7)
+    assert (answers[-1]["n"], answers[-1]["estimate"]) == (2, 8)
     assert "line 4" in err
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.confseq import Bound, Floats, Ints, sample_quantile, upper_rank
+from qbandits.confseq import Bound, Floats, Ints, interpolated_quantile, upper_rank
 
 _MOST_ROWS = 2**40
 
@@ -20,7 +20,7 @@ class Estimate:
 
     Attributes:
         n: The number of samples.
-        estimate: The lower sample quantile, which is one of the samples. NaN without any.
+        estimate: The sample quantile, interpolated as NumPy does by default. NaN without samples.
         lower: The lower bound: one of the samples, or -inf if there are too few.
         upper: The upper bound: one of the samples, or inf if there are too few.
     """
@@ -67,7 +67,7 @@ class Bounds:
         samples = list(ordered.values())
         ends = self.lower(samples, level).tolist(), self.upper(samples, level).tolist()
         return {
-            name: Estimate(len(sample), sample_quantile(sample, level), lower, upper)
+            name: Estimate(len(sample), interpolated_quantile(sample, level), lower, upper)
             for name, sample, lower, upper in zip(ordered, samples, *ends, strict=True)
         }
 

@@ -44,6 +44,7 @@ from qbandits.confseq._pooled import order_statistics as order_statistics
 from qbandits.confseq._pooled import shortfall as shortfall
 from qbandits.confseq._ranks import RankTable
 from qbandits.confseq._ranks import upper_rank as upper_rank
+from qbandits.confseq._sample_quantile import interpolated_quantile as interpolated_quantile
 from qbandits.confseq._sample_quantile import sample_quantile as sample_quantile
 from qbandits.confseq._sample_quantile import sample_rank as sample_rank
 from qbandits.confseq._sequence import EmptyIntersectionWarning, QuantileSequence, interval_path

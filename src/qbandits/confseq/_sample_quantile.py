@@ -1,9 +1,15 @@
-"""The sample quantile, as everything in the package estimates it."""
+"""The sample quantile.
+
+Agents, live searches and plots of a run take the lower one, of which the goal speaks. Answers on a
+file show the interpolated one, so that they match what users get from NumPy or a spreadsheet.
+"""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from qbandits.confseq._values import Floats
 
 # In floats, 100 * 0.07 is just above 7. The product is lowered by more than its rounding error,
 # so that a level which falls exactly on a sample picks that sample and not the next.
@@ -36,3 +42,20 @@ def sample_quantile(samples: ArrayLike, level: float) -> float:
         return math.nan
     index = sample_rank(values.size, level) - 1
     return float(np.partition(values, index)[index])
+
+
+def interpolated_quantile(ordered: Floats, level: float) -> float:
+    """Return `numpy.quantile`'s default for sorted samples, or NaN if there are none.
+
+    Between a finite sample and an infinite one, where NumPy gives NaN, it is the infinite one.
+
+    >>> interpolated_quantile(np.arange(1.0, 11.0), 0.9)
+    9.1
+    """
+    if not len(ordered):
+        return math.nan
+    below, fraction = divmod((len(ordered) - 1) * level, 1)
+    pair = ordered[int(below) : int(below) + (2 if fraction else 1)]
+    if np.isinf(pair).any():
+        return float(pair[np.isinf(pair)][0])
+    return float(np.quantile(pair, fraction))
