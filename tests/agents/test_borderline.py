@@ -41,7 +41,7 @@ def literal(table, goal):
         if (spent := sum(pulls)) == goal.budget:
             break
         border = (standing(pair[0])[0] + tolerance + standing(pair[1])[0]) / 2
-        weight = 5 * (1 - spent / goal.budget)
+        weight = math.log(goal.budget / len(table)) * (1 - spent / goal.budget)
         for _ in range(min(max(1, spent // 10), goal.budget - spent)):
             pulls[min(arms, key=lambda k: evidence(k) + weight * math.log(pulls[k]))] += 1
 

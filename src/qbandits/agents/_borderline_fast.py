@@ -13,11 +13,11 @@ from qbandits.agents._budget import budget_of
 from qbandits.agents._merging import sort_tail
 from qbandits.agents.base import Floats, Integers, Played, SampleStream
 from qbandits.agents.borderline import (
-    EXPLORATION,
     ROUND_DIVISOR,
     border_between,
     chance_to_beat,
     evidence_of_more,
+    exploration,
     name_highest,
     window_of,
 )
@@ -26,6 +26,7 @@ from qbandits.goal import Goal, Margin
 
 _border_between = jit(border_between)
 _evidence_of_more = jit_inline(evidence_of_more)
+_exploration = jit(exploration)
 _chance_to_beat = jit(chance_to_beat)
 _window_of = jit(window_of)
 _sample_rank = jit(sample_rank)
@@ -92,7 +93,7 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
         leader, rival = _estimate(rows, weakest, rules), _estimate(rows, strongest, rules)
         border = _border_between(leader, _bar(leader, margin), rival)
         bar = _bar(border, margin)
-        weight = EXPLORATION * (1 - spent / rules.budget)
+        weight = _exploration(spent, rules.budget, len(pulls))
         counts = pulls.copy()
         queue = []
         for arm in range(len(pulls)):

@@ -27,7 +27,6 @@ from qbandits.goal import Goal
 __all__ = ["Borderline"]
 
 ROUND_DIVISOR = 10  # each round adds a tenth to the pulls so far
-EXPLORATION = 5  # the weight of log n at the start
 _REACH = 5  # the standard errors of the sample quantile at which a window's weights end
 _HUGE = sys.float_info.max / 4  # stands in for an infinity, with room left for sums
 
@@ -44,7 +43,7 @@ class Borderline(Agent):
         pull each arm once
         until the budget is spent, in rounds:
             put x midway between the weakest leader and the strongest rival
-            w = 5 * the share of the budget that is left
+            w = log(budget / K) * the share of the budget that is left
             again and again, pull the arm with the least evidence + w log n
         answer with the arms whose samples near the quantile best beat those two arms' own
     """
@@ -98,7 +97,7 @@ class Borderline(Agent):
         self._weakest_leader, self._strongest_rival = leaders[-1], rival
         weakest, strongest = standings[leaders[-1]][0], standings[rival][0]
         self._border = border_between(weakest, goal.margin.bar(weakest), strongest)
-        self._weight = EXPLORATION * (1 - self._pulls / self._budget)
+        self._weight = exploration(self._pulls, self._budget, len(arms))
         self._below = [self._count_below(arm, self._samples[arm]) for arm in arms]
         self._queue = sorted((self._priority(arm), arm) for arm in arms)
         self._round_end = min(self._pulls + max(1, self._pulls // ROUND_DIVISOR), self._budget)
@@ -158,6 +157,11 @@ def border_between(leader: float, bar: float, rival: float) -> float:
     if math.isfinite(leader):
         leader += leader - bar
     return (min(max(leader, -_HUGE), _HUGE) + min(max(rival, -_HUGE), _HUGE)) / 2
+
+
+def exploration(spent: int, budget: int, n_arms: int) -> float:
+    """Return the weight of ``log n``. A second look pays only if pulls are left to follow it up."""
+    return math.log(budget / n_arms) * (1 - spent / budget)
 
 
 def evidence_of_more(count: int, n: int, share: float) -> float:

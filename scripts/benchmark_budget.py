@@ -1,0 +1,49 @@
+"""What a pull of each fixed-budget agent costs in a benchmark of the budget suite, in draws.
+
+python scripts/benchmark_budget.py            # about half a minute
+
+A draw is the time per value of Generator.standard_normal in bulk. The time counted is all of
+`benchmark` in one process: loading the suite, each run's set-up, and writing the results folder.
+Imports and the loading of compiled code are left out.
+"""
+
+import argparse
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import qbandits as qb
+from benchmark_engine import cpu_seconds, draw
+from qbandits.agents import BUDGET_AGENTS
+
+LIMIT, GOAL = 60, 25
+
+
+def play(spec, runs):
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "results")
+        return qb.benchmark("budget", out, runs=runs, agents=[spec], jobs=1, progress=False)
+
+
+def main():
+    parser = argparse.ArgumentParser(description="What a pull costs under a budget, in draws.")
+    parser.add_argument("--runs", type=int, default=300, help="of each agent on each problem")
+    args = parser.parse_args()
+    print(f"a draw: {draw() * 1e9:.1f} ns\n")
+    print(f"{'agent':<20}{'draws a pull':>14}{'pulls a second':>18}{'runs a second':>16}")
+    costs = []
+    for spec in BUDGET_AGENTS:
+        play(spec, runs=1)
+        before = draw()
+        seconds, results = cpu_seconds(partial(play, spec, args.runs))
+        pulls = sum(row.pulls for row in results)
+        costs.append(seconds / pulls / min(before, draw()))
+        rates = f"{pulls / seconds:>18,.0f}{len(results) / seconds:>16,.0f}"
+        print(f"{spec:<20}{costs[-1]:>14.1f}{rates}", flush=True)
+    print(f"\ntarget: at most {LIMIT} draws a pull (goal: {GOAL})")
+    return int(max(costs) > LIMIT)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
