@@ -1,6 +1,5 @@
 """Borderline, compiled. `agents.borderline` is the definition; this gives the same pulls."""
 
-import heapq
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -83,48 +82,50 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
     Such a round leaves no mark, so the next call plays it again.
     """
     values, starts, pulls, stock = rows
-    spent = pulls.sum()
-    leads = np.zeros(len(pulls), np.bool_)
-    support = np.zeros(len(pulls), np.int64)  # how many of an arm's samples support its claim
+    n_arms, spent = len(pulls), pulls.sum()
+    standings = _standings(rows, rules.quantile)
+    leads = np.zeros(n_arms, np.bool_)
+    support = np.zeros(n_arms, np.int64)  # how many of an arm's samples support its claim
+    counts, queue = pulls.copy(), np.arange(n_arms)
+    priorities = np.zeros((n_arms, 2))
     spare = np.empty(rules.budget // ROUND_DIVISOR + 1)
     exhausted = [0][:0]  # an empty list whose type numba can tell
     while spent < rules.budget:
-        weakest, strongest = _find_leaders(rows, rules, leads)
-        leader, rival = _estimate(rows, weakest, rules), _estimate(rows, strongest, rules)
+        weakest, strongest = _find_leaders(standings, rules.top, leads)
+        leader, rival = -standings[weakest, 0], -standings[strongest, 0]
         border = _border_between(leader, _bar(leader, margin), rival)
         bar = _bar(border, margin)
-        weight = _exploration(spent, rules.budget, len(pulls))
-        counts = pulls.copy()
-        queue = []
-        for arm in range(len(pulls)):
+        weight = _exploration(spent, rules.budget, n_arms)
+        for arm in range(n_arms):
             start, n = starts[arm], counts[arm]
             if leads[arm]:
                 support[arm] = n - _count_below(values, start, n, bar, False)
             else:
                 support[arm] = _count_below(values, start, n, border, True)
-            queue.append((_priority(support[arm], n, leads[arm], weight, rules), arm))
-        heapq.heapify(queue)
+            priorities[arm, 0] = _priority(support[arm], n, leads[arm], weight, rules)
+        _heapify(queue, priorities)
 
         length = min(max(1, spent // ROUND_DIVISOR), rules.budget - spent)
         for _ in range(length):
-            arm = queue[0][1]
-            if counts[arm] == stock[arm]:
-                # The round goes on without it, so that one more call serves all such arms.
+            arm = queue[0]
+            if counts[arm] < stock[arm]:
+                sample = values[starts[arm] + counts[arm]]
+                support[arm] += sample >= bar if leads[arm] else sample <= border
+                counts[arm] += 1
+                priorities[arm, 0] = _priority(support[arm], counts[arm], leads[arm], weight, rules)
+            else:  # The round goes on without it, so that one more call serves all such arms.
                 exhausted.append(arm)
-                heapq.heapreplace(queue, (math.inf, arm))
-                continue
-            sample = values[starts[arm] + counts[arm]]
-            support[arm] += sample >= bar if leads[arm] else sample <= border
-            counts[arm] += 1
-            priority = _priority(support[arm], counts[arm], leads[arm], weight, rules)
-            heapq.heapreplace(queue, (priority, arm))
+                priorities[arm, 0] = math.inf
+            _sift_down(queue, n_arms, 0, priorities)
         if exhausted:
             break
 
         spent += length
-        for arm in range(len(pulls)):
+        for arm in range(n_arms):
             if counts[arm] > pulls[arm]:
-                sort_tail(values[starts[arm] : starts[arm] + counts[arm]], pulls[arm], spare)
+                ordered = values[starts[arm] : starts[arm] + counts[arm]]
+                sort_tail(ordered, pulls[arm], spare)
+                standings[arm, 0], standings[arm, 1] = _standing(ordered, rules.quantile)
                 pulls[arm] = counts[arm]
     return exhausted
 
@@ -137,7 +138,8 @@ def _scores(rows: _Rows, rules: _Rules) -> Floats:
     windows = [
         _window_of(values[starts[k] : starts[k] + pulls[k]], rules.lo, rules.hi) for k in arms
     ]
-    weakest, strongest = _find_leaders(rows, rules, np.zeros(len(pulls), np.bool_))
+    leads = np.zeros(len(pulls), np.bool_)
+    weakest, strongest = _find_leaders(_standings(rows, rules.quantile), rules.top, leads)
     scores = np.empty(len(pulls))
     for arm in arms:
         scores[arm] = _chance_to_beat(windows[arm], windows[weakest])
@@ -146,27 +148,59 @@ def _scores(rows: _Rows, rules: _Rules) -> Floats:
 
 
 @jit
-def _find_leaders(rows: _Rows, rules: _Rules, leads: NDArray[np.bool_]) -> tuple[int, int]:
+def _standings(rows: _Rows, level: float) -> Floats:
+    values, starts, pulls, _ = rows
+    standings = np.empty((len(pulls), 2))
+    for arm in range(len(pulls)):
+        ordered = values[starts[arm] : starts[arm] + pulls[arm]]
+        standings[arm, 0], standings[arm, 1] = _standing(ordered, level)
+    return standings
+
+
+@jit
+def _standing(ordered: Floats, level: float) -> tuple[float, float]:
+    """Return an arm's standing, negated since a heap gives its least item first."""
+    n = len(ordered)
+    estimate = ordered[_sample_rank(n, level) - 1]
+    below = _count_below(ordered, 0, n, estimate, False)
+    through = _count_below(ordered, 0, n, estimate, True)
+    return -estimate, -(level * n - below) / (through - below)
+
+
+@jit
+def _find_leaders(standings: Floats, top: int, leads: NDArray[np.bool_]) -> tuple[int, int]:
     """Mark the leaders in ``leads``. Return the weakest of them, and the strongest rival."""
-    standings = []  # negated, since a heap gives its least item first
-    for arm in range(len(leads)):
-        start, n = rows.starts[arm], rows.pulls[arm]
-        estimate = _estimate(rows, arm, rules)
-        below = _count_below(rows.values, start, n, estimate, False)
-        through = _count_below(rows.values, start, n, estimate, True)
-        standings.append((-estimate, -(rules.quantile * n - below) / (through - below), arm))
-        leads[arm] = False
-    heapq.heapify(standings)
-    weakest = 0
-    for _ in range(rules.top):
-        weakest = heapq.heappop(standings)[2]
+    heap, weakest = np.arange(len(leads)), 0
+    _heapify(heap, standings)
+    leads[:] = False
+    for size in range(len(heap) - 1, len(heap) - 1 - top, -1):
+        weakest, heap[0] = heap[0], heap[size]
         leads[weakest] = True
-    return weakest, standings[0][2]
+        _sift_down(heap, size, 0, standings)
+    return weakest, heap[0]
 
 
-@jit_inline
-def _estimate(rows: _Rows, arm: int, rules: _Rules) -> float:
-    return float(rows.values[rows.starts[arm] + _sample_rank(rows.pulls[arm], rules.quantile) - 1])
+@jit
+def _heapify(heap: Integers, keys: Floats) -> None:
+    for place in range(len(heap) // 2 - 1, -1, -1):
+        _sift_down(heap, len(heap), place, keys)
+
+
+@jit
+def _sift_down(heap: Integers, size: int, place: int, keys: Floats) -> None:
+    """Let an arm sink to its place in a heap, which is ordered by two keys and then by the arm."""
+    arm = heap[place]
+    key = keys[arm, 0], keys[arm, 1], arm
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        left, right = heap[child], heap[min(child + 1, size - 1)]
+        least, other = (keys[left, 0], keys[left, 1], left), (keys[right, 0], keys[right, 1], right)
+        if other < least:
+            child, least = child + 1, other
+        if key < least:
+            break
+        heap[place], place = least[2], child
+    heap[place] = arm
 
 
 @jit_inline
@@ -181,14 +215,13 @@ def _priority(support: int, n: int, leads: bool, weight: float, rules: _Rules) -
     return _evidence_of_more(support, n, share) + weight * math.log(n)
 
 
-@jit_inline
+@jit
 def _count_below(values: Floats, start: int, n: int, x: float, or_equal: bool) -> int:
     """Return how many of n sorted samples are below x."""
-    low, high = start, start + n
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < x or (or_equal and values[middle] == x):
-            low = middle + 1
-        else:
-            high = middle
+    low = start
+    while n:  # written so that it compiles without a branch, which would often be mispredicted
+        half = n >> 1
+        value = values[np.uint64(low + half)]
+        low += (n - half) * ((value < x) | (or_equal & (value == x)))
+        n = half
     return low - start
