@@ -215,6 +215,15 @@ def test_another_of_k6s_metrics(table, content):
         table(content, where="metric_name=duration")
 
 
+def test_k6s_repeated_lines_give_what_parsing_each_gives(read):
+    requests = [("ab"[i % 2], ms, "200") for i, ms in enumerate([1.5, 2, 3e-7, 4.25, 1e21, 6])]
+    content = lines(k6_points(requests))
+    expected = {"a": [1.5, 3e-7, 1e21], "b": [2, 4.25, 6]}
+    assert read(content)[0] == read(content.replace('"time"', '"when"'))[0] == expected
+    with pytest.raises(ValueError, match="line 16 is not valid JSON"):
+        read(content.replace("4.25", "4.2.5"))
+
+
 def test_a_rate_of_gos_is_not_a_cost(table):
     assert table(GO, value="B/op").minimize
     rates = table(GO, value="MB/s", ranked=True)

@@ -6,15 +6,17 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from qbandits.tables import _json, _limits
-from qbandits.tables._options import Options, listing, quoted
+from qbandits.tables._options import Options, listing
 from qbandits.tables._source import Cells, Preset, Source, source_of_columns
 from qbandits.tables._summaries import summary_error
 from qbandits.tables._units import any_unit
+
+Tags: TypeAlias = tuple[tuple[str, str], ...]
 
 _DURATION = "http_req_duration"
 # The built-in metrics that are times, all in milliseconds.
@@ -25,11 +27,13 @@ _TIMES = re.compile(
 _FIRST_LINE = re.compile(
     r'\ufeff?\s*\{(?=.*"type": ?"(Metric|Point)")(?=.*"metric": ?")(?=.*"data": ?\{)'
 )
+_TIME_AND_VALUE = re.compile(r'"time": ?"[^"]*", ?"value": ?(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)')
+_MOST_KNOWN = 10_000
 _DECLARATION = re.compile(r'"metric": ?"([^"]*)"')
 # These tags say the same as the name or the status, or nothing about a request's time.
 _NO_FACTORS = frozenset(
     {"timestamp", "metric_value", "url", "status", "error", "error_code", "expected_response"}
-    | {"vu", "iter", "metadata"}
+    | {"vu", "iter", "metadata", "metric_name"}
 )
 
 
@@ -42,7 +46,7 @@ def recognised(source: Source, options: Options) -> Source | None:
     names = {line.cell(headings.index("metric_name")) for line in source.sample}
     if not any(_TIMES.fullmatch(name) or name in ("vus", "http_reqs") for name in names):
         return None
-    return _with_meaning(source, _wanted_metrics(options))
+    return _with_meaning(source, _wanted_metrics(options), headings)
 
 
 def is_json(start: str) -> bool:
@@ -62,24 +66,26 @@ def read_json(chunks: Iterable[bytes], encoding: str, options: Options) -> Sourc
     metrics, notes = _wanted_metrics(options), list[str]()
     values, lines, codes = array("d"), array("i"), array("i")
     # Requests share their tags, so each distinct set of them is held once.
-    tag_sets: dict[tuple[tuple[str, Any], ...], int] = {}
+    tag_sets: dict[Tags, int] = {}
     declared: dict[str, None] = {}
+    # Most lines differ from an earlier one only in their time and value, and need no parsing.
+    known: dict[str, int] = {}
     for number, line, is_last in _lines(chunks, encoding, metrics, declared):
-        for point in _json.parse_line(number, line, notes, is_last=is_last):
-            try:
-                if point["type"] != "Point" or (metrics and point["metric"] not in metrics):
-                    continue
-                tags = (
-                    *(point["data"].get("tags") or {}).items(),
-                    ("metric_name", point["metric"]),
-                )
-                codes.append(tag_sets.setdefault(tags, len(tag_sets)))
-                values.append(point["data"]["value"])
-            except (KeyError, TypeError, AttributeError, OverflowError):
-                raise ValueError(
-                    f"line {number} is not one of k6's points: {quoted(line)}; delete it"
-                ) from None
-            lines.append(number)
+        sample = _TIME_AND_VALUE.search(line)
+        rest = line[: sample.start()] + line[sample.end() :] if sample else ""
+        if sample and (code := known.get(rest)) is not None:
+            value = float(sample[1])
+        elif point := _point(
+            number, _json.parse_line(number, line, notes, is_last=is_last), metrics
+        ):
+            value, code = point[0], tag_sets.setdefault(point[1], len(tag_sets))
+            if sample and float(sample[1]) == value and len(known) < _MOST_KNOWN:
+                known[rest] = code
+        else:
+            continue
+        values.append(value)
+        codes.append(code)
+        lines.append(number)
     if not values:
         others = sorted(set(declared) - set(metrics), key=lambda m: (not _TIMES.fullmatch(m), m))
         choice = (
@@ -91,15 +97,32 @@ def read_json(chunks: Iterable[bytes], encoding: str, options: Options) -> Sourc
         )
 
     records = [dict(tags) for tags in tag_sets]
-    headings = list(dict.fromkeys(["metric_name", "metric_value", *itertools.chain(*records)]))
+    headings = list(dict.fromkeys(itertools.chain(("metric_name", "metric_value"), *records)))
+    _limits.check_columns(len(headings))
 
     def column(position: int, rows: int) -> Cells:
         if position == 1:
             return np.asarray(values)[:rows]
-        cells = [str(record.get(headings[position], "")) for record in records]
-        return [cells[code] for code in codes[:rows]]
+        cells = [record.get(headings[position], "") for record in records]
+        return list(map(cells.__getitem__, codes[:rows]))
 
-    return _with_meaning(source_of_columns(headings, column, lines, notes=tuple(notes)), metrics)
+    varying = [tag for tag in headings if len({record.get(tag) for record in records}) > 1]
+    source = source_of_columns(headings, column, lines, notes=tuple(notes))
+    return _with_meaning(source, metrics, varying)
+
+
+def _point(number: int, parsed: list[Any], metrics: Sequence[str]) -> tuple[float, Tags] | None:
+    """Return the value and the tags of a parsed line, if it is a point of a wanted metric."""
+    if not parsed:
+        return None
+    try:
+        kind, metric, data = (parsed[0][key] for key in ("type", "metric", "data"))
+        if kind != "Point" or (metrics and metric not in metrics):
+            return None
+        tags = {**(data.get("tags") or {}), "metric_name": metric}
+        return float(data["value"]), tuple(zip(tags, map(str, tags.values()), strict=True))
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        raise ValueError(f"line {number} is not one of k6's points; delete it") from None
 
 
 def _wanted_metrics(options: Options) -> list[str]:
@@ -110,7 +133,8 @@ def _wanted_metrics(options: Options) -> list[str]:
     return [] if (options.arm or "").casefold() == "metric_name" else [_DURATION]
 
 
-def _with_meaning(source: Source, metrics: Sequence[str]) -> Source:
+def _with_meaning(source: Source, metrics: Sequence[str], tags: Sequence[str]) -> Source:
+    """``tags`` are the columns that may vary."""
     headings = list(source.headings)
     is_time = bool(metrics) and all(map(_TIMES.fullmatch, metrics))
     # k6 has judged each response since version 0.31, by the statuses that the script expects.
@@ -122,7 +146,7 @@ def _with_meaning(source: Source, metrics: Sequence[str]) -> Source:
         costs=("metric_value",) if is_time else (),
         failures=failures if is_time else (),
         where={"metric_name": _DURATION},
-        factors=tuple(heading for heading in headings if heading not in _NO_FACTORS),
+        factors=tuple(tag for tag in tags if tag not in _NO_FACTORS),
     )
     units = {headings.index("metric_value"): any_unit("ms")} if is_time else {}
     return replace(source, preset=preset, units=units)

@@ -227,6 +227,8 @@ class Profile:
 
     @cached_property
     def _texts(self) -> list[str]:
+        if len(self.numbers) == len(self.cells):
+            return []
         return [cell for cell in self.cells if is_word(cell, self.options)]
 
     @cached_property

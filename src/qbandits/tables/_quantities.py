@@ -1,7 +1,6 @@
 """Cells that carry their own unit: ``12 ms``, ``$4.50``, ``00:01:47`` and ``1m30s``."""
 
 import re
-from decimal import Decimal
 
 from qbandits.tables._numbers import is_number
 from qbandits.tables._units import Unit, unit_named
@@ -25,7 +24,7 @@ _DURATIONS = (
         rf"(?:(?P<s>{_SECONDS})S)?"
     ),
 )
-_SECONDS_IN = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_SECONDS_IN = {"d": 86400, "h": 3600, "m": 60}
 
 
 def split_unit(cell: str) -> tuple[str, Unit] | None:
@@ -34,6 +33,8 @@ def split_unit(cell: str) -> tuple[str, Unit] | None:
     >>> [(number, unit.symbol) for number, unit in map(split_unit, ["1,5 sec", "-$4.50"])]
     [('1,5', 's'), ('-4.50', '$')]
     """
+    if ":" in cell:
+        return None
     if match := _PREFIXED.fullmatch(cell):
         number, unit = match[1] + match[3], unit_named(match[2].strip())
     elif len(cell) < 100 and (match := _SUFFIXED.fullmatch(cell)):
@@ -51,13 +52,15 @@ def duration_in_seconds(cell: str) -> float | None:
     """
     for pattern in _DURATIONS:
         if match := pattern.fullmatch(cell):
-            parts = match.groupdict()
-            total = sum(
-                Decimal(text.replace(",", ".")) * seconds
-                for key, seconds in _SECONDS_IN.items()
-                if (text := parts.get(key))
-            )
-            return -float(total) if parts.get("sign") else float(total)
+            parts = match.groupdict("")
+            seconds, _, fraction = parts.get("s", "").replace(",", ".").partition(".")
+            total = int(seconds or 0)
+            for key, length in _SECONDS_IN.items():
+                total += int(parts.get(key) or 0) * length
+            # One division of whole numbers rounds just once, so 00:01:00.1 equals 60.1.
+            scale: int = 10 ** len(fraction)
+            exact = (total * scale + int(fraction or 0)) / scale
+            return -exact if parts.get("sign") else exact
     return None
 
 
