@@ -50,6 +50,8 @@ SAME_ARMS = {
     "aligned spaces": "  a     b\n1.5     4\n2.5     5\n3.5 6.125\n",
     "spaces and decimal commas": "a b\n1,5 4,0\n2,5 5,0\n3,5 6,125\n",
     "write.table": '"a" "b"\n"1" 1.5 4\n"2" 2.5 5\n"3" 3.5 6.125\n',
+    "write.table of some rows": '"a"\t"b"\n"r9"\t1.5\t4\n"r2"\t2.5\t5\n"r7"\t3.5\t6.125\n',
+    "box": "+---+---+\n| a | b |\n+---+---+\n|1.5| 4 |\n|2.5| 5 |\n|3.5|6.125|\n+---+---+\n",
     "printed frame": FRAME.to_string(),
 }
 

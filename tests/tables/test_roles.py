@@ -224,6 +224,10 @@ def test_a_wide_table_may_have_an_arm_called_count(read):
     assert list(read("sum,count,avg\n1,4,7\n5,2,9\n", count="none")[0]) == ["sum", "count", "avg"]
 
 
+def test_true_and_false_are_values_if_the_user_says_so(read):
+    assert read("arm,won\na,True\na,\na,false\n", value="won")[0] == {"a": [1, 0]}
+
+
 def test_counts_repeat_their_values(read):
     arms, _ = read("arm,x,n\na,1,3\nb,2,0\na,5,2\nb,4,1\n", count="n")
     assert {name: sorted(arm) for name, arm in arms.items()} == {"a": [1, 1, 1, 5, 5], "b": [4]}

@@ -42,6 +42,7 @@ class Delimited:
         self._first_line = 2 if declared else 1
         self.separator = options.separator or (declared[1] if declared else self._find_separator())
         self._drop_torn_line(notes)
+        self._head_row_names()
 
     def head(self, first_line: int) -> list[Line]:
         return self._head(first_line, self.separator, SAMPLE_ROWS)
@@ -51,7 +52,7 @@ class Delimited:
         line, start = first_line, self._offset(first_line)
         while start < len(self._text):
             if as_numbers:
-                end = self._line_end(start + _BLOCK_LENGTH)
+                end = self._block_end(start, width)
                 lines = self._text[start:end].split("\n")
                 matrix = _plain_numbers(lines, self.separator)
                 if matrix is not None and matrix.shape == (len(lines), width):
@@ -63,11 +64,15 @@ class Delimited:
 
     def _block(self, line: int, start: int, width: int) -> tuple[Block, int, int]:
         """Return a block, and the line and the offset at which the next one starts."""
-        end = self._line_end(start + _BLOCK_LENGTH)
+        end = self._block_end(start, width)
         if block := self._split_plain(self._text[start:end], line, width):
             return block, line + len(block.lines), end + 1
         lines, rows, end = self._split_quoted(start, end, line)
         return block_of(lines, rows, width), line + self._text.count("\n", start, end) + 1, end + 1
+
+    def _block_end(self, start: int, width: int) -> int:
+        """Each column of a block has a fixed cost, so a wider table gets longer blocks."""
+        return self._line_end(start + _BLOCK_LENGTH * (1 + width // 16))
 
     def _split_plain(self, text: str, line: int, width: int) -> Block | None:
         """Split lines that need no quotes and have equally many cells, in one call for them all."""
@@ -201,6 +206,18 @@ class Delimited:
                 "if it is one"
             )
         return False  # one column, of cells such as "12 ms"
+
+    def _head_row_names(self) -> None:
+        """R's write.table quotes its row names, and gives them no cell in the header."""
+        lines = self._text[:_BLOCK_LENGTH].split("\n")[:-1]
+        if len(lines) < 3 or not all(line.startswith('"') for line in lines):
+            return
+        with contextlib.suppress(csv.Error):
+            header, *body = csv.reader(lines, delimiter=self.separator)
+            are_unique = len({cells[0] for cells in body}) == len(body)
+            is_header = lines[0].count('"') == 2 * len(header) and not any(map(is_number, header))
+            if is_header and are_unique and {len(cells) for cells in body} == {len(header) + 1}:
+                self._text = f'""{self.separator}{self._text}'
 
     def _drop_torn_line(self, notes: list[str]) -> None:
         """A file that is still being written ends in the middle of a cell."""

@@ -64,7 +64,11 @@ def _cells(series: Any) -> Cells:
     if dtype == nw.String and not has_gaps:
         return list(cells)
     gaps = series.is_null().to_list()
-    return ["" if is_gap else _text(cell) for cell, is_gap in zip(cells, gaps, strict=True)]
+    cells = [None if is_gap else cell for cell, is_gap in zip(cells, gaps, strict=True)]
+    kinds = set(map(type, cells)) - {type(None)}
+    if all(issubclass(kind, float | np.floating | Decimal) for kind in kinds):
+        return np.array([np.nan if cell is None else cell for cell in cells], np.float64)
+    return ["" if cell is None else _text(cell) for cell in cells]
 
 
 def _text(cell: object) -> str:

@@ -67,7 +67,7 @@ def _row_of_units(row: Line) -> dict[int, Unit]:
 
 
 def _over_row_names(rows: list[Line]) -> int | None:
-    """Find a header that is one cell short, as R and pandas print it above their row names."""
+    """Find a header that is one cell short, as R and pandas print it above row numbers."""
     at = next((i for i, row in enumerate(rows) if not _is_comment(row)), 0)
     header, body = rows[at], rows[at + 1 :]
     if len(body) < 3 or any(map(is_number, header.cells)) or not all(header.cells):
@@ -106,7 +106,7 @@ class _Shape:
         self._first_data = data[0] if data else len(rows)
         self._labels = {cell for i in data for cell in self._texts(rows[i])}
 
-    def header(self) -> int | None:
+    def header(self, as_typed: list[Line]) -> int | None:
         """Return the position of the row that names the columns, or None if there is none."""
         rows, first_data = self._rows, self._first_data
         headings = [
@@ -141,6 +141,7 @@ class _Shape:
         if not sure and len(self._numeric) == 1 and len(first.cells) > max(self._numeric):
             return None
         likely, spell = rows[sure[0]] if sure else above or first, self._options.spell
+        likely = as_typed[rows.index(likely)]
         raise ValueError(
             f"cannot tell whether line {likely.number} names the columns: "
             f"{quoted(', '.join(likely.cells))}; pass {spell(header_line=likely.number)} if it "
@@ -166,9 +167,9 @@ class _Shape:
 
 
 def _by_shape(rows: list[Line], options: Options) -> int | None:
-    rows = _with_amounts_as_numbers(rows)
-    if numeric := _numeric_columns(rows, options):
-        return _Shape(rows, numeric, options).header()
+    plain = _with_amounts_as_numbers(rows)
+    if numeric := _numeric_columns(plain, options):
+        return _Shape(plain, numeric, options).header(rows)
     return max(range(min(len(rows), _MOST_TITLES)), key=lambda i: len(rows[i].cells))
 
 

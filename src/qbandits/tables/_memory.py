@@ -135,6 +135,8 @@ def _amounts(what: str, samples: Any) -> Amounts:
 
 def _of_objects(what: str, samples: list[Any]) -> Amounts:
     """Read a mixture of numbers, durations and gaps, as the cells of a file are read."""
+    if set(map(type, samples)) <= {float, int, type(None)}:
+        return Amounts(np.array(samples, np.float64), None, np.zeros(len(samples), bool))
     cells = [_cell(what, sample) for sample in samples]
     has_units = any(unit_of_cell(cell) for cell in cells if not cell[-1:].isdigit() or ":" in cell)
     reader = ValueReader(NumberReader(".", Options(), []), None, has_units=has_units)

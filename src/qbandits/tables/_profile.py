@@ -134,21 +134,21 @@ class Profile:
         failures = sum(map(is_failure, self._texts))
         return len(self._texts) + len(self.numbers) - amounts - failures > amounts
 
-    @property
+    @cached_property
     def has_units(self) -> bool:
         """Whether the cells usually carry their own unit."""
         return len(self._cell_units) > sum(cell != "0" for cell in self.numbers)
 
-    @property
+    @cached_property
     def stated_unit(self) -> Unit | None:
         """The unit of a plain number in this column."""
         return self.declared_unit or unit_in_heading(self.heading)
 
-    @property
+    @cached_property
     def unit(self) -> Unit | None:
         return self._cell_units[0] if self.has_units else self.stated_unit
 
-    @property
+    @cached_property
     def repeats(self) -> bool:
         """Whether it holds a few cells over and over, as the names of arms would."""
         return 0 < len(self.levels) <= min(sum(map(bool, self.cells)) / 2, 50)
@@ -157,10 +157,14 @@ class Profile:
     def has_few_levels(self) -> bool:
         return self.repeats and len(self.levels) <= _FEW
 
-    @property
+    @cached_property
     def is_unique(self) -> bool:
         """Whether there are many cells, and nearly every one differs from the rest."""
         return len(self.levels) >= max(_FEW, 0.9 * sum(map(bool, self.cells)))
+
+    @cached_property
+    def is_boolean(self) -> bool:
+        return bool(self.levels) and {level.lower() for level in self.levels} <= {"true", "false"}
 
     @cached_property
     def is_whole(self) -> bool:
@@ -178,7 +182,7 @@ class Profile:
         """Whether there are many numbers, and each is above the last, as a clock's are."""
         return len(self._steps) >= _FEW and min(self._steps) > 0
 
-    @property
+    @cached_property
     def is_evenly_spaced(self) -> bool:
         """Whether at least five numbers rise by equal steps, as a counter or a clock does."""
         steps = self._steps

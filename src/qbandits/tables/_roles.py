@@ -187,7 +187,7 @@ def _arm_and_values(
         arm, rivals = guess_arm(draft, has_value=bool(values))
     draft.assign([arm, *draft.conditions])
     if not values:
-        is_long = arm is not None or has_counts
+        is_long = arm is not None or (has_counts and not options.wide)
         values = [guess_value(draft, arm)] if is_long else guess_wide(draft, notes)
     draft.assign(values)
     return arm, values, rivals

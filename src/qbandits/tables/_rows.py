@@ -21,6 +21,8 @@ from qbandits.tables._values import Amounts, UnitError, ValueReader
 
 Codes: TypeAlias = NDArray[np.int32]
 
+_BOOLEANS = {"true": "1", "false": "0"}
+
 
 class Labels(dict[str, int]):
     """Numbers a column's distinct names in order of appearance, by raw cell. A blank gets -1."""
@@ -58,6 +60,13 @@ class RowReader:
     def __init__(self, source: Source, roles: Roles, numbers: NumberReader, options: Options):
         self._source, self._roles, self._options, self._numbers = source, roles, options, numbers
         self.labels = {column: Labels() for column in roles.labels}
+        metrics = [
+            name
+            for column in roles.columns
+            if column.kind is Kind.METRIC and column is not roles.arm
+            for name in roles.conditions.get(column, column.levels)
+        ]
+        self._metrics_unit = unit_in_heading(metrics[0]) if len(metrics) == 1 else None
         self._readers = [
             ValueReader(numbers, self.stated_unit(column), has_units=column.has_units)
             for column in roles.values
@@ -83,15 +92,8 @@ class RowReader:
         """Return the unit that the heading states, or else the name of the chosen metric."""
         if self._roles.unit is not None:
             return None
-        metrics = [
-            name
-            for other in self._roles.columns
-            if other.kind is Kind.METRIC and other is not self._roles.arm
-            for name in self._roles.conditions.get(other, other.levels)
-        ]
-        of_metric = unit_in_heading(metrics[0]) if len(metrics) == 1 else None
         is_plain_value = words_of(column.heading)[-1:] == ["value"]
-        return column.stated_unit or (of_metric if is_plain_value else None)
+        return column.stated_unit or (self._metrics_unit if is_plain_value else None)
 
     def kept(self, block: Block) -> Block:
         """Return the rows that meet the conditions."""
@@ -117,8 +119,11 @@ class RowReader:
             units = [known[code] for code in codes[roles.unit].tolist()]
         values = []
         for column, reader in zip(roles.values, self._readers, strict=True):
+            cells = block.columns[column.position]
+            if column.is_boolean and not isinstance(cells, np.ndarray):
+                cells = [_BOOLEANS.get(cell.strip().lower(), cell) for cell in cells]
             try:
-                values.append(reader.read(block.lines, block.columns[column.position], units))
+                values.append(reader.read(block.lines, cells, units))
             except CommaError:
                 raise
             except CellError as error:
