@@ -115,6 +115,6 @@ def test_the_quantile_of_awkward_samples(samples, level, expected):
 
 
 def test_q_sar_measures_gaps_between_infinities():
-    assert best_is_clearer([1.0, -INF, -INF, -INF], places=2)
-    assert not best_is_clearer([INF, INF, INF, 1.0], places=2)
-    assert not best_is_clearer([INF, 1.0, 0.0, -INF], places=2)
+    assert best_is_clearer(1.0, -INF, -INF, -INF)
+    assert not best_is_clearer(INF, INF, INF, 1.0)
+    assert not best_is_clearer(INF, 1.0, 0.0, -INF)

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,8 +28,8 @@ class Elimination(Agent):
     def _phase_sizes(self, n_arms: int, top: int, budget: int) -> list[int]:
         """Return ``n_p`` for each phase. They never fall, and the budget pays for them all."""
 
-    def _accepts_best(self, estimates: Sequence[float], places: int) -> bool:
-        """Return whether to accept the best arm, given the active arms' estimates, best first."""
+    def _accepts_best(self, places: int) -> bool:
+        """Return whether to accept the best active arm, when this many places are left."""
         return False
 
     def check_goal(self, n_arms: int, goal: Goal) -> None:
@@ -56,7 +55,7 @@ class Elimination(Agent):
             if size > self._size:
                 self._size = size
                 self._waiting.extend(sorted(self._active))
-            elif self._accepts_best([self._estimates[arm] for arm in self._active], places):
+            elif self._accepts_best(places):
                 self._accepted.append(self._active.pop(0))
             else:
                 self._active.pop()

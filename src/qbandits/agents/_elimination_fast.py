@@ -66,7 +66,7 @@ def _play_phases(
     first, last = 0, len(table)
     spare = np.empty(table.shape[1])
     for target in phases:
-        if last - first == places - first:
+        if last == places:  # the accepted and the active arms fill the places
             break
         if target > size:
             for i in range(first, last):
@@ -76,7 +76,8 @@ def _play_phases(
                 pulls[arms[ranking[i]]] = target
             _rank(estimates[first:last], ranking[first:last])
             size = target
-        if may_accept and _best_is_clearer(estimates[first:last], places - first):
+        best, worst = estimates[first], estimates[last - 1]
+        if may_accept and _best_is_clearer(best, estimates[places - 1], estimates[places], worst):
             first += 1
         else:
             last -= 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from qbandits.agents._elimination import Elimination, successive_sizes
-from qbandits.agents.base import Floats, Played, SampleStream
+from qbandits.agents.base import Played, SampleStream
 
 __all__ = ["QSAR"]
 
@@ -34,8 +34,9 @@ class QSAR(Elimination):
         scale = 1 / 2 + math.fsum(1 / i for i in range(2, n_arms + 1))
         return successive_sizes(n_arms, n_arms - 1, budget, scale)
 
-    def _accepts_best(self, estimates: Sequence[float], places: int) -> bool:
-        return best_is_clearer(estimates, places)
+    def _accepts_best(self, places: int) -> bool:
+        ranks = 0, places - 1, places, -1
+        return best_is_clearer(*(self._estimates[self._active[rank]] for rank in ranks))
 
     def fast_path(self, streams: Sequence[SampleStream], max_pulls: int) -> Played:
         """Play compiled."""
@@ -44,10 +45,8 @@ class QSAR(Elimination):
         return play(streams, self._goal, self._sizes, self._active, may_accept=True)
 
 
-def best_is_clearer(estimates: Sequence[float] | Floats, places: int) -> bool:
+def best_is_clearer(best: float, last_in: float, first_out: float, worst: float) -> bool:
     """Return whether the best arm is further from losing a place than the worst is from one."""
-    best, last_in = estimates[0], estimates[places - 1]
-    first_out, worst = estimates[places], estimates[-1]
     # Equal infinities are no distance apart, though their difference is NaN.
     lead = 0.0 if best == first_out else best - first_out
     lag = 0.0 if last_in == worst else last_in - worst
