@@ -21,7 +21,6 @@ KINDS = {
     "named, not direct": ({"dist": "weibull_min", "c": 2}, stats.weibull_min(2).cdf),
     "unfrozen": (stats.norm, NORMAL.cdf),
     "new class": (2 * stats.Normal() + 1, stats.norm(1, 2).cdf),
-    "new discrete class": (stats.Binomial(n=9, p=0.3), stats.binom(9, 0.3).cdf),
     "recorded": ([3, 1, 4, 1, 5], lambda x: np.searchsorted([1, 1, 3, 4, 5], x, "right") / 5),
     "series": (pd.Series(range(10), index=range(5, 15)), stats.randint(0, 10).cdf),
     "few weights": ({"values": [1, 0], "weights": [0.3, 0.7]}, stats.bernoulli(0.3).cdf),
@@ -30,6 +29,8 @@ KINDS = {
         stats.binom(30, 0.4).cdf,
     ),
 }
+if hasattr(stats, "Binomial"):  # from SciPy 1.16
+    KINDS["new discrete class"] = (stats.Binomial(n=9, p=0.3), stats.binom(9, 0.3).cdf)
 
 
 def stream(arm, seed=0):
