@@ -23,9 +23,10 @@ N_ENVS = 256
 PASSES = 3
 
 
-def seconds_a_step(envs, actions):
-    """Time these steps after a seeded reset. The resets that follow count, but are not steps."""
-    envs.reset(seed=0)
+def seconds_a_step(envs, actions, reseed=True):
+    """Time these steps, with the automatic resets among them."""
+    if reseed:
+        envs.reset(seed=0)
     envs.step(actions[0])
     start = time.process_time()
     for row in actions:
@@ -82,10 +83,12 @@ def more_environments():
     print(f"a step of one among {10 * N_ENVS:,} environments, over one among {N_ENVS}: at most 1")
     for name, length in ("Uniform", 20), ("Uniform", 500), ("RandomNormal", 20):
         env, sizes = gym.make(f"qbandits/{name}-v0"), (N_ENVS, 10 * N_ENVS)
-        runs = [(RankVectorEnv(env, n), pulls_then_answers(n, 1300, length)) for n in sizes]
-        passes = [[seconds_a_step(*run) for run in runs] for _ in range(PASSES)]
-        few, many = np.min(passes, axis=0) / sizes
-        show(f"  {name}, episodes of {length} steps", many / few, "")
+        runs = [(RankVectorEnv(env, n), pulls_then_answers(n, 1500, length)) for n in sizes]
+        # The first episodes after seeding are set up in Python, one at a time.
+        for when, reseed in ("just after seeding", True), ("later", False):
+            passes = [[seconds_a_step(*run, reseed) for run in runs] for _ in range(PASSES)]
+            few, many = np.min(passes, axis=0) / sizes
+            show(f"  {name}, episodes of {length} steps, {when}", many / few, "")
 
 
 def matplotlib_frame(history):

@@ -13,6 +13,7 @@ from qbandits.envs._distributions import Floats
 from qbandits.envs.bandit import QuantileBanditEnv
 from qbandits.envs.vector._dealer import Dealer, Table
 from qbandits.envs.vector._features import NO_PULL, Counts, Flags, VectorFeatures
+from qbandits.envs.vector._prefetch import prefetch
 
 Integers = NDArray[np.int64]
 
@@ -137,7 +138,10 @@ class Batch:
 
 @jit
 def _lacking_samples(episodes: Episodes, table: Table, actions: Integers) -> Integers:
-    """Return the episodes whose action pulls an arm that has no samples ready."""
+    """Return the episodes whose action pulls an arm that has no samples ready.
+
+    The others' samples are fetched from memory meanwhile.
+    """
     n_arms, block = episodes.accepted.shape[1], table.samples.shape[2]
     lacking, count = np.empty(len(actions), np.int64), 0
     for env in range(len(actions)):
@@ -147,7 +151,9 @@ def _lacking_samples(episodes: Episodes, table: Table, actions: Integers) -> Int
             raise IndexError  # the caller words the error
         if actions[env] < n_arms:
             source = table.deals[env, table.turn[env], actions[env]].source
-            if table.used[env, source] == block:
+            used = table.used[env, source]
+            prefetch(table.samples[source], env, used, used + 1)
+            if used == block:
                 lacking[count] = env
                 count += 1
     return lacking[:count]

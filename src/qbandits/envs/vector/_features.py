@@ -18,6 +18,7 @@ from qbandits.envs.vector._pool import (
     neighbour,
     standing,
 )
+from qbandits.envs.vector._prefetch import prefetch
 from qbandits.envs.wrappers import FeatureRanks, Features
 from qbandits.goal import Goal
 
@@ -27,6 +28,7 @@ Counts = NDArray[np.int32]
 NO_PULL = -1
 # Rows a power of two apart would all compete for the same few places in the processor's cache.
 _FIRST_CAPACITY = 72
+_EPISODES_AHEAD = 6  # updating these takes about as long as a fetch from memory
 
 
 class _Marks(NamedTuple):
@@ -35,14 +37,16 @@ class _Marks(NamedTuple):
     Attributes:
         keys: The marks, with arm k's from column ``3 * k``.
         counts: For each mark, the samples of all arms below it plus those at most it.
-        own: For each mark, the samples of its own arm below it, and those at most it.
+        own_below: For each mark, the samples of its own arm below it.
+        own_at_most: For each mark, the samples of its own arm at most it.
         pulls: The number of each arm's samples.
         totals: The number of all arms' samples.
     """
 
     keys: Keys
     counts: Counts
-    own: Counts
+    own_below: Counts
+    own_at_most: Counts
     pulls: Counts
     totals: Counts
 
@@ -56,7 +60,8 @@ class VectorFeatures:
         self._marks = _Marks(
             keys=np.zeros((n_envs, 3 * n_arms), np.int64),
             counts=np.zeros((n_envs, 3 * n_arms), np.int32),
-            own=np.zeros((n_envs, 3 * n_arms, 2), np.int32),
+            own_below=np.zeros((n_envs, 3 * n_arms), np.int32),
+            own_at_most=np.zeros((n_envs, 3 * n_arms), np.int32),
             pulls=np.zeros((n_envs, n_arms), np.int32),
             totals=np.zeros(n_envs, np.int32),
         )
@@ -78,7 +83,7 @@ class VectorFeatures:
 
     def observations(self, chosen: Flags | None = None) -> Features:
         """Return a new array with a row for each episode, or for each chosen one."""
-        _, counts, _, pulls, totals = self._marks
+        counts, pulls, totals = self._marks.counts, self._marks.pulls, self._marks.totals
         if chosen is not None:
             counts, pulls, totals = counts[chosen], pulls[chosen], totals[chosen]
         features = np.empty((len(pulls), 4 * pulls.shape[1]), np.float32)
@@ -98,28 +103,35 @@ class VectorFeatures:
 
 @jit
 def _clear(marks: _Marks, chosen: Flags) -> None:
-    keys, counts, own, pulls, totals = marks
+    keys, counts, own_below, own_at_most, pulls, totals = marks
     for env in range(len(chosen)):
         if not chosen[env]:
             continue
         totals[env] = 0
         for arm in range(pulls.shape[1]):
             pulls[env, arm] = 0
-            keys[env, 3 * arm], keys[env, 3 * arm + 1], keys[env, 3 * arm + 2] = (
-                LOWEST,
-                LOWEST,
-                HIGHEST,
-            )
+            keys[env, 3 * arm] = keys[env, 3 * arm + 1] = LOWEST
+            keys[env, 3 * arm + 2] = HIGHEST
         for column in range(keys.shape[1]):
-            counts[env, column] = own[env, column, 0] = own[env, column, 1] = 0
+            counts[env, column] = own_below[env, column] = own_at_most[env, column] = 0
 
 
 @jit
 def _update(
     marks: _Marks, all_keys: Keys, all_owners: Owners, ranks: Counts, arms: Counts, samples: Floats
 ) -> None:
-    mark_keys, counts, own, pulls, totals = marks
+    mark_keys, counts, own_below, own_at_most, pulls, totals = marks
+    n_marks = mark_keys.shape[1]
     for env in range(len(arms)):
+        later = min(env + _EPISODES_AHEAD, len(arms) - 1)
+        end = totals[later] + 1
+        prefetch(all_keys, later, end - end % RUN, end)
+        prefetch(all_owners, later, end - end % RUN, end)
+        prefetch(mark_keys, later, 0, n_marks)
+        prefetch(counts, later, 0, n_marks)
+        prefetch(own_below, later, 0, n_marks)
+        prefetch(own_at_most, later, 0, n_marks)
+
         arm, new = arms[env], key_of(samples[env])
         if arm == NO_PULL:
             continue
@@ -129,14 +141,15 @@ def _update(
         keys[-1], owners[-1] = new, arm
         if len(keys) % RUN == 0:
             merge_run(keys, owners)
-        for column in range(mark_keys.shape[1]):
+        for column in range(n_marks):
             counts[env, column] += (new < mark_keys[env, column]) + (new <= mark_keys[env, column])
 
         # Each of the arm's marks steps from sample to sample, until it has its rank again.
         for mark in range(3):
             column, rank = 3 * arm + mark, ranks[pulls[env, arm], mark]
             key = mark_keys[env, column]
-            below, at_most = own[env, column, 0] + (new < key), own[env, column, 1] + (new <= key)
+            below = own_below[env, column] + (new < key)
+            at_most = own_at_most[env, column] + (new <= key)
             while (rank > at_most and key != HIGHEST) or (rank <= below and key != LOWEST):
                 upwards = rank > at_most
                 key = neighbour(keys, owners, arm, key, upwards)
@@ -145,7 +158,8 @@ def _update(
                     below, at_most = at_most, at_most + copies
                 else:
                     below, at_most = below - copies, below
-            mark_keys[env, column], own[env, column, 0], own[env, column, 1] = key, below, at_most
+            mark_keys[env, column] = key
+            own_below[env, column], own_at_most[env, column] = below, at_most
 
 
 @jit
