@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from qbandits.analysis import compare, gate
+from qbandits.analysis import best, compare, gate
 from qbandits.confseq import PooledTest
 from qbandits.tables import DataWarning
 
@@ -120,3 +120,18 @@ def test_the_forecast_for_a_gate_is_near_the_rows_that_it_takes():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         gate({"x": [1], "y": [2], "z": [3]}, **{"quantile": 0.5, "tolerance": 1, **options})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_arm_that_always_fails_neither_passes_nor_wins(sign):
+    rng = np.random.default_rng(0)
+    old = sign * np.where(rng.random(2000) < 0.03, np.inf, rng.random(2000))
+    broken, healthy = np.full(2000, sign * np.inf), sign * rng.random(2000)
+    terms = {"tolerance": "5%", "minimize": sign > 0}
+    level = 0.99 if sign > 0 else 0.01
+    with pytest.warns(UserWarning, match="'new' fails or times out so often"):
+        assert gate({"old": old, "new": broken}, level, **terms).status == 3
+    with pytest.warns(UserWarning, match="'new' fails or times out so often"):
+        answer = best({"new": broken, "old": old}, level, **terms)
+    assert (answer.best, answer.rows_to_decide) == (None, None)
+    assert gate({"old": broken, "new": healthy}, level, **terms).status == 0

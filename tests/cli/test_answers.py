@@ -148,7 +148,9 @@ def test_degenerate_values_print_and_plot(run, tmp_path, values):
     path = write(tmp_path / "t.csv", {"a": values, "b": values})
     for command in (["best"], ["ab"], ["interval", "--only", "a"]):
         (plot := tmp_path / "p.svg").unlink(missing_ok=True)
-        assert not run(*command, path, "-q", "p50", "--plot", plot).err
+        err = run(*command, path, "-q", "p50", "--plot", plot).err
+        cannot_win = command == ["best"] and values[0] == -np.inf
+        assert (err.count("\n"), "never good enough" in err) == (cannot_win, cannot_win)
         assert plot.stat().st_size
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from qbandits.analysis._contest import BOUNDS_SHARE, Contest
 from qbandits.analysis._forecast import Forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce
-from qbandits.analysis._quantiles import Bounds, Estimate, finite
+from qbandits.analysis._quantiles import Bounds, Estimate, failure_note, finite
 from qbandits.confseq import Floats, SmallSampleMixture, sort_and_check
 from qbandits.goal import Goal, Slack
 from qbandits.tables import Columns, Failed, Options, Table, Where, listing, table_of
@@ -207,7 +207,10 @@ def best_of(table: Table, goal: Goal, t_opt: float, *, epsilon_is_chosen: bool) 
         too_few=tuple(name for name in names if arms[name].n < rows_needed),
         rows_needed=rows_needed,
         goal=goal,
-        notes=table.notes,
+        notes=(
+            *table.notes,
+            *([] if winner is not None else failure_note(names[0], arms[names[0]], goal)),
+        ),
         warnings=(*table.warnings, *doubts),
         shortfall=contest.shortfall(contest.in_race[0] if winner is None else winner),
         within_epsilon=needs_slack and winner is not None,

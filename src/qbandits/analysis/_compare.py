@@ -7,7 +7,7 @@ from typing import Any
 
 from qbandits.analysis._forecast import Forecast, forecast
 from qbandits.analysis._inputs import T_OPT, Data, announce, find_arm
-from qbandits.analysis._quantiles import Bounds, Estimate, finite
+from qbandits.analysis._quantiles import Bounds, Estimate, failure_note, finite
 from qbandits.analysis._tolerance import ToleranceCheck, Verdict
 from qbandits.confseq import Floats, PooledTest, SmallSampleMixture, sort_and_check
 from qbandits.goal import Goal
@@ -190,9 +190,10 @@ def pair_of(table: Table, a: str | None, b: str | None, options: Options) -> tup
 def compare_of(table: Table, pair: tuple[str, str], goal: Goal, t_opt: float) -> Comparison:
     """Answer for arms that have been read and checked."""
     ordered, doubts = sort_and_check({name: table.arms[name] for name in pair}, goal.quantile)
+    answer = compare_sorted(ordered, goal, t_opt)
     return replace(
-        compare_sorted(ordered, goal, t_opt),
-        notes=table.notes,
+        answer,
+        notes=(*table.notes, *answer.notes),
         warnings=(*table.warnings, *doubts),
         unit=table.unit,
         columns=table.columns,
@@ -247,6 +248,7 @@ def compare_sorted(ordered: Mapping[str, Floats], goal: Goal, t_opt: float) -> C
         )
         if answer.verdict == "undecided":
             ahead = forecast(lambda rows: check.verdict(rows) != "undecided", counts)
+            answer = replace(answer, notes=tuple(failure_note(b, arms[b], goal)))
     elif answer.higher is None:
         ahead = forecast(shows_a_difference, counts)
     return replace(answer, rows_to_decide=ahead.rows_to_decide, more_rows=ahead.more_rows)

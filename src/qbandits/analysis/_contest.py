@@ -17,6 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qbandits.analysis._forecast import Forecast, forecast
+from qbandits.analysis._quantiles import has_failed
 from qbandits.confseq import Floats, PooledTest
 from qbandits.goal import Goal
 
@@ -103,6 +104,8 @@ class Contest:
         )
 
     def _wins(self, test: PooledTest, arm: int, rivals: Sequence[int], rows: int = 0) -> bool:
+        if has_failed(self._samples[arm], self._goal.quantile):
+            return False
         good_enough = self._goal.good_enough
         for rival in rivals:
             # The shown bounds hold too, and settle a rival that is far behind more cheaply.

@@ -287,7 +287,7 @@ def gate_of(
         tolerance=goals[0].tolerance,
         minimize=table.minimize,
         delta=delta,
-        notes=table.notes,
+        notes=(*table.notes, *dict.fromkeys(note for c in comparisons for note in c.notes)),
         warnings=(*table.warnings, *dict.fromkeys(doubts)),
         unit=table.unit,
         columns=table.columns,

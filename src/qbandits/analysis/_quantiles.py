@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qbandits.confseq import Bound, Floats, Ints, interpolated_quantile, upper_rank
+from qbandits.confseq import Bound, Floats, Ints, interpolated_quantile, sample_quantile, upper_rank
+from qbandits.goal import Goal
+from qbandits.tables import quoted
 
 _MOST_ROWS = 2**40
 
@@ -87,6 +89,25 @@ def _rows_needed(bounds: Bounds, level: float) -> int:
         too_few = int(counts[~bounded].max(initial=too_few))
         enough = int(counts[counts > too_few].min(initial=enough))
     return enough
+
+
+def has_failed(samples: Floats, level: float) -> bool:
+    """Return whether the sample quantile is -inf, where larger is better.
+
+    Such an arm is as good as any other that fails or times out too often, so the rules would let it
+    win or pass. Nobody wants that answer, and withholding one cannot add an error.
+    """
+    return sample_quantile(samples, level) == -math.inf
+
+
+def failure_note(name: str, arm: Estimate, goal: Goal) -> list[str]:
+    """Return a note, if the arm cannot win or pass because its quantile is the worst value."""
+    if arm.estimate != (math.inf if goal.minimize else -math.inf):
+        return []
+    return [
+        f"{quoted(name)} fails or times out so often that its {goal.quantile:g} quantile is "
+        f"{arm.estimate}, which is never good enough; choose a less extreme quantile"
+    ]
 
 
 def finite(number: float | None) -> float | None:

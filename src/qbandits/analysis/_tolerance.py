@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from qbandits.analysis._quantiles import has_failed
 from qbandits.confseq import Corners, Floats, PooledTest
 from qbandits.goal import Goal
 
@@ -23,6 +24,7 @@ class ToleranceCheck:
         level = goal.maximizing().quantile
         self._test = PooledTest(level, level, goal.delta, t_opt)
         self._bar = goal.margin.bar
+        self._may_pass = not has_failed(self._b, level)
 
     def corners(self, rows: int = 0) -> Corners:
         """Return how low b can be while a is how high."""
@@ -31,7 +33,7 @@ class ToleranceCheck:
     def verdict(self, rows: int = 0) -> Verdict:
         """Return what the samples show, or what they would if scaled up to so many rows."""
         worst_for_b = self.corners(rows)
-        if np.all(worst_for_b.candidate >= self._bar(worst_for_b.rival)):
+        if self._may_pass and np.all(worst_for_b.candidate >= self._bar(worst_for_b.rival)):
             return "pass"
         best_for_b = self._test.corners(self._a, self._b, rows=rows)
         if np.all(best_for_b.rival < self._bar(best_for_b.candidate)):

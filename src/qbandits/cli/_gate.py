@@ -57,6 +57,8 @@ def _verdict_row(comparison: Comparison) -> list[str]:
     baseline = abs(comparison.arms[comparison.a].estimate)
     share = comparison.difference / baseline if baseline else math.nan
     change = f"{share:+z.1%}" if math.isfinite(share) else f"{comparison.difference:+zg}"
+    if math.isnan(comparison.difference):
+        change = "-"
     verdict = "FAIL" if comparison.verdict == "fail" else str(comparison.verdict)
     return [
         *_shared_cells(comparison),
