@@ -4,6 +4,7 @@ import contextlib
 import csv
 import gzip
 import io
+import json
 from unittest import mock
 
 import numpy as np
@@ -17,6 +18,7 @@ from qbandits.tables._options import Options
 PIECES = [
     *',,,;;\t|""\n\n\n\r .-#_\0\x1a\x1b\ufeff\u2028é²٣',
     *["arm", "value", "run", "a", "b", "Total", "NA", "inf", "ms", "sep=", "# ", "```", "1e999"],
+    *["timeout", "count", "unit", "2 s", "1:02:03", "|--|--|\n", "BenchmarkA 1 2 ns/op\n"],
     *["1", "2", "007", "1.5", "1,5", "1,234", "1.234", "9" * 400, "a,1\n", "b;2,5\n", "1,2\n"],
 ]
 SOUP = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
@@ -61,6 +63,33 @@ def test_any_text_gives_arms_or_a_message(read, text, options, roles, length):
     with blocks_of(length):
         result = outcome(read, text, **options, **roles)
     if result:
+        assert all(arm and not np.isnan(arm).any() for arm in result[0].values())
+
+
+KEYS = st.sampled_from(
+    [
+        *["a", "0", "arm", "value", "count", "unit", "status", "metric", "type", "data", "tags"],
+        *["columns", "results", "command", "times", "exit_codes", "benchmarks", "name", "stats"],
+    ]
+)
+LEAVES = st.sampled_from(
+    [None, True, 0, 2, 500, 1.5, 10**400, "", "a", "Point", "ms", "2 s", "$1", "timeout", "1:02:03"]
+)
+DOCUMENTS = st.recursive(
+    LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=4)
+)
+RECORDS = st.lists(KEYS, min_size=1, max_size=4, unique=True).flatmap(
+    lambda keys: st.lists(st.fixed_dictionaries(dict.fromkeys(keys, LEAVES)), max_size=5)
+)
+ROW_OPTIONS = st.sampled_from(
+    [{}, {}, {"count": "2"}, {"skip": 1}, {"one_per": "1"}, {"where": "1=a"}, {"failed": "worst"}]
+)
+
+
+@settings(max_examples=200)
+@given(DOCUMENTS | RECORDS, ROLES, ROW_OPTIONS)
+def test_any_json_gives_arms_or_a_message(read, document, roles, options):
+    if result := outcome(read, json.dumps(document), **roles, **options):
         assert all(arm and not np.isnan(arm).any() for arm in result[0].values())
 
 

@@ -18,7 +18,7 @@ from qbandits.tables._roles import NO_COUNTS, SEEMS_TO_COUNT, Roles, likeliest_m
 from qbandits.tables._rows import Labels
 from qbandits.tables._samples import Samples
 from qbandits.tables._table import Values
-from qbandits.tables._units import Unit, differ_by_last_word, words_of
+from qbandits.tables._units import Unit, differ_by_last_word, unit_in_heading, words_of
 
 _Z = 3.29  # a normal variable passes it once in 2,000 times
 # With enough rows, any column shows some effect. It is worth a warning if it makes the variance of
@@ -98,10 +98,13 @@ def refuse_mixture(column: Profile, names: Sequence[str], roles: Roles, options:
     words = words_of(column.heading)
     # A column called "value" says nothing of what it holds, so another column must.
     is_melted = roles.values[0].is_called(_profile.VALUE) and roles.arm is not None
+    names_measures = len(names) <= _MOST_LEVELS and (
+        words in (["variable"], ["unit"]) or any(map(unit_in_heading, names))
+    )
     if (
         column.kind is Kind.METRIC
         or (column.kind is Kind.UNIT and len(words) <= 1)
-        or (is_melted and words in (["variable"], ["unit"]) and len(names) <= _MOST_LEVELS)
+        or (is_melted and names_measures)
     ):
         raise ValueError(
             f"the column {quoted(name)} mixes {listing(names, 4)}; pass "

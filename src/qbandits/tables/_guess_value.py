@@ -24,7 +24,10 @@ def guess_value(draft: Draft, arm: Profile | None) -> Profile:
     others = [column for column in others if column.likelihood - column.has_few_levels >= top]
     best, *rest = by_likelihood([*others, *measures])
     if best.is_called(VALUE):
-        rest = [c for c in rest if c.is_called(VALUE, MAYBE_COUNT) and len(c.levels) > 1]
+        # That heading settles it, unless another column says as clearly what it is.
+        rest = [
+            c for c in rest if c.likelihood > 2 or (c.is_called(MAYBE_COUNT) and len(c.levels) > 1)
+        ]
     unreadable = [column for column in (best, *rest) if column.kind is Kind.EMPTY or column.is_text]
     if unreadable and unreadable[0].likelihood > top:
         return unreadable[0]

@@ -13,7 +13,14 @@ from qbandits.tables._numbers import is_number, is_word
 from qbandits.tables._options import Options
 from qbandits.tables._quantities import duration_in_seconds, unit_of_cell
 from qbandits.tables._source import UNCALCULATED
-from qbandits.tables._units import Unit, names_a_time, unit_in_heading, unit_named, words_of
+from qbandits.tables._units import (
+    Unit,
+    differ_by_last_word,
+    names_a_time,
+    unit_in_heading,
+    unit_named,
+    words_of,
+)
 
 # Headings are matched as lower-case words with one space between them.
 ARM = re.compile(r"(arm|variant|variation|group|treatment|condition|provider)( ?(name|id))?")
@@ -251,6 +258,19 @@ class Profile:
     def _steps(self) -> list[float]:
         return [b - a for a, b in itertools.pairwise(self._floats)]
 
+    def _names_unlike_measures(self) -> bool:
+        """Whether the cells read like the headings of different things, as latency and rss_mb."""
+        if not self.has_few_levels or self.is_called(SETTING):
+            return False
+        kinds: set[str | None] = set()
+        for level in self.levels:
+            unit = unit_in_heading(level)
+            is_time = level.lower() in ("latency", "duration", "elapsed")
+            kinds.add("time" if is_time else unit.kind if unit else None)
+        if differ_by_last_word(self.levels):
+            return False
+        return len(kinds - {None}) > 1 or kinds == {"time", None}
+
     def _always_fails(self) -> bool:
         return all(cell.lower() in FAILURES for cell in self.cells)
 
@@ -262,8 +282,7 @@ class Profile:
         units = [unit_named(cell) for cell in self.levels]
         if (self.is_called(_UNIT) and any(units)) or (all(units) and "ms" in self.levels):
             return Kind.UNIT
-        named_units = {unit.kind for unit in map(unit_in_heading, self.levels) if unit}
-        if self.is_called(_METRIC) or (len(named_units) > 1 and self.has_few_levels):
+        if self.is_called(_METRIC) or self._names_unlike_measures():
             return Kind.METRIC
         is_numbering = self.is_called(COUNTER, MAYBE_COUNTER) or (
             self.has_header and not self.heading

@@ -100,7 +100,7 @@ def settle_roles(source: Source, options: Options, notes: list[str]) -> Roles:
     draft.assign([unit])
     if options.count is None and preset is None and len(values) == 1:
         _doubt_counts(draft, values[0])
-    _doubt_metrics(draft)
+    _doubt_metrics(draft, has_arm=arm is not None)
     draft.refuse_if_in_doubt()
 
     data = {arm, *values}
@@ -244,12 +244,12 @@ def _doubt_counts(draft: Draft, value: Profile) -> None:
             return
 
 
-def _doubt_metrics(draft: Draft) -> None:
+def _doubt_metrics(draft: Draft, *, has_arm: bool) -> None:
     for column in draft.of_kind(Kind.METRIC):
         if len(column.levels) > 1:
             cause = f"the column {quoted(column.name)} mixes {listing(column.levels, 4)}"
             draft.doubt(cause, where={column.name: likeliest_metric(column.levels)})
-            if len(draft.columns) == 2 and not draft.options.columns:
+            if not has_arm and not draft.options.columns:
                 draft.offer("to compare them", arm=column.name)
             return
 
