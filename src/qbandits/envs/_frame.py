@@ -112,4 +112,4 @@ def _shortened(name: str) -> str:
 def _font(size: int) -> ImageFont.FreeTypeFont:
     # Pillow's own font has few letters beyond ASCII.
     path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    return ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(str(path), size, layout_engine=ImageFont.Layout.BASIC)
