@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import qbandits as qb
+from qbandits import confseq
+from qbandits.live._outcome import _is_proved
 from qbandits.tables import DataWarning
 
 
@@ -76,6 +78,41 @@ def test_the_shortfall_covers_the_truth_whatever_the_agent_claims(top, means):
     results = [identify(normals(*means, seed=s), goal, agent=FirstGlance()) for s in range(30)]
     assert sum(result.shortfall < 1 for result in results) <= 3
     assert all(result.shortfall < 3.5 and not result.outright for result in results)
+
+
+def test_samples_past_a_missing_one_are_kept_and_not_judged():
+    """The slow calls of arm 0 are still running. Without them it would seem to win outright."""
+    search = qb.Search([0, 1], qb.Goal(0.5, minimize=True), agent=FirstGlance())
+    search.tell(0, [40.0, 600.0, 600.0, 40.0, 600.0] * 8)
+    search.tell(1, [50.0] * 40)
+    before = search.result
+    search.tell(0, [40.0] * 2000, number=41)
+    after = search.result
+    assert (after.name, after.shortfall, after.outright, after.warnings) == ("0", 550, False, ())
+    assert after.estimates == before.estimates == {"0": 600, "1": 50}
+    assert len(after.samples["0"]) == after.pulls_per_arm[0] == 2040
+
+
+class NoWidth:
+    def radius(self, n, p, alpha, two_sided=False):
+        return 0.6 / n
+
+
+@pytest.mark.parametrize("agent", [qb.QLUCB(NoWidth()), qb.QPAC("beta-binomial", "published")])
+def test_the_shortfall_takes_no_unproved_agents_word(agent):
+    goal = qb.Goal(0.5, tolerance=0.3)
+    result = identify(normals(0, 0), goal, agent=agent)
+    winner, rival = (result.samples[name] for name in (result.name, str(1 - result.arm)))
+    assert result.shortfall == confseq.shortfall(winner, [rival], 0.5, goal.delta)
+    assert not _is_proved(agent)
+    assert _is_proved(qb.QLUCB(confseq.Stitched()))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_winner_that_only_times_out_gets_a_warning(sign):
+    with pytest.warns(DataWarning, match="the worst value: too many of its measurements fail"):
+        result = identify([lambda: sign * math.inf] * 2, qb.Goal(0.5, minimize=sign > 0))
+    assert (result.decided, result.outright, len(result.warnings)) == (True, False, 1)
 
 
 def test_a_warm_up_is_reported_and_the_warning_kept(tmp_path):

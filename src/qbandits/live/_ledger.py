@@ -73,6 +73,16 @@ class Ledger:
             for name, values in zip(self.names, self._values, strict=True)
         }
 
+    def unbroken_samples(self) -> dict[str, NDArray[np.float64]]:
+        """Return each arm's samples up to its first missing one. Only these may be judged.
+
+        Where measurements overlap, the missing ones are the slow ones, so the rest look too good.
+        """
+        return {
+            name: self.values(arm, 0, self.first_missing(arm))
+            for arm, name in enumerate(self.names)
+        }
+
     def add(self, arm: int, first: int, values: Sequence[float]) -> None:
         """Record samples from number ``first`` on: all of them, or none. A repeat is ignored."""
         self._index()

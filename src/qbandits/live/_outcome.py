@@ -1,5 +1,6 @@
 """How a live search stands, and what its samples say of the answer."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -16,16 +17,19 @@ from qbandits.live._ledger import Ledger
 class Outcome(Result):
     """A `Result` with the measurements. ``correct`` is None: there is no ground truth.
 
+    A sample that waits for an earlier one is in ``samples`` and the pulls, and counts nowhere else.
+
     Attributes:
         estimates: Each arm's sample quantile; NaN for an arm without samples.
         samples: Each arm's samples as they were measured, in the order of their numbers.
         shortfall: How much worse than the best the winner's quantile could still be, in the
             samples' units. It is 0 if no arm can be better, inf if the samples set no limit, and
-            None while undecided. With ``top=m``, it holds each winner to the m-th best.
+            None while undecided. With ``top=m``, it holds each winner to the m-th best. It is a bound of
+            its own at ``delta``, so it and the answer together hold at ``2 * delta``.
         outright: Whether the win needed no slack: ``shortfall`` is 0, and no other arm's estimate
-            is as good as a winner's.
+            is as good as a winner's. That shows no arm to be better, and not the others to be worse.
         warnings: Reasons for doubt: arms whose samples plainly are not i.i.d., which voids the
-            guarantee, and why a search that is undecided may stay so.
+            guarantee; a winner that only times out; and why an undecided search may stay so.
     """
 
     estimates: Mapping[str, float] = field(compare=False)
@@ -49,7 +53,7 @@ def outcome_of(ledger: Ledger, goal: Goal, agent: Agent, obstacle: str | None) -
         agent: The agent, after it has played on the ledger.
         obstacle: Why the search may stay undecided, if there is a reason.
     """
-    samples = ledger.samples()
+    told, samples = ledger.samples(), ledger.unbroken_samples()
     estimates = {name: confseq.sample_quantile(x, goal.quantile) for name, x in samples.items()}
     _, doubts = confseq.sort_and_check(samples, goal.quantile)
     warnings = [
@@ -66,13 +70,19 @@ def outcome_of(ledger: Ledger, goal: Goal, agent: Agent, obstacle: str | None) -
         sign = -1 if goal.minimize else 1
         weakest = min(sign * estimates[name] for name in winners)
         outright = shortfall == 0 and all(sign * estimates[name] < weakest for name in others)
+        warnings += [
+            f"{name!r} wins with an estimate of {estimates[name]}, the worst value: too many of "
+            "its measurements fail or time out for this quantile to tell the arms apart"
+            for name in winners
+            if sign * estimates[name] == -math.inf
+        ]
     return Outcome(
         arm=ledger.best[0] if len(winners) == 1 else None,
         correct=None,
-        pulls_per_arm=tuple(map(len, samples.values())),
+        pulls_per_arm=tuple(map(len, told.values())),
         names=ledger.names,
         estimates=estimates,
-        samples=samples,
+        samples=told,
         arms=ledger.best,
         shortfall=shortfall,
         outright=outright,
@@ -92,8 +102,16 @@ def _shortfall(winners: list[Floats], others: list[Floats], goal: Goal, agent: A
             confseq.shortfall(winner, others, goal.quantile, alpha, minimize=goal.minimize)
             for winner in winners
         )
-    # With no epsilon, a built-in agent's guarantee is a limit in the samples' units as well.
-    is_proved = revision_of(agent) is not None and goal.budget is None
-    if is_proved and goal.epsilon == 0 and not isinstance(goal.tolerance, str):
+    # With no epsilon, the agent's guarantee is a limit in the samples' units as well.
+    is_in_units = goal.epsilon == 0 and not isinstance(goal.tolerance, str)
+    if is_in_units and goal.budget is None and _is_proved(agent):
         return min(shortfall, goal.tolerance or 0.0)
     return shortfall
+
+
+def _is_proved(agent: Agent) -> bool:
+    """Return whether the agent is known to keep delta: it is built in, and so is any bound."""
+    bound = getattr(agent, "bound", "")
+    has_own_bound = not (isinstance(bound, str) or type(bound).__module__.startswith("qbandits."))
+    proves_twice_delta = getattr(agent, "split", None) == "published"
+    return revision_of(agent) is not None and not has_own_bound and not proves_twice_delta

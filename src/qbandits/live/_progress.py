@@ -57,7 +57,7 @@ class Progress:
         self._bar.close()
 
     def _show(self) -> None:
-        samples, level = self._ledger.samples(), self._goal.quantile
+        samples, level = self._ledger.unbroken_samples(), self._goal.quantile
         found = {name: sample_quantile(x, level) for name, x in samples.items() if len(x)}
         ahead = sorted(found, key=found.__getitem__, reverse=not self._goal.minimize)[:2]
         text = ", ".join(f"{_short(name)}: {found[name]:.4g}" for name in ahead)

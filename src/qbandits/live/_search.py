@@ -239,7 +239,7 @@ class Search:
                 f"the agent {self._settings.agent} wants more than the budget of "
                 f"{self._settings.goal.budget:,} samples, and has no best guess"
             )
-        return stall_warning(self._ledger.samples(), self._settings.goal)
+        return stall_warning(self._ledger.unbroken_samples(), self._settings.goal)
 
     def _measure(self, request: Request, measure: Measure) -> None:
         def keep() -> None:
