@@ -83,7 +83,7 @@ def test_the_shortfall_covers_the_truth_whatever_the_agent_claims(top, means):
 def test_samples_past_a_missing_one_are_kept_and_not_judged():
     """The slow calls of arm 0 are still running. Without them it would seem to win outright."""
     search = qb.Search([0, 1], qb.Goal(0.5, minimize=True), agent=FirstGlance())
-    search.tell(0, [40.0, 600.0, 600.0, 40.0, 600.0] * 8)
+    search.tell(0, np.random.default_rng(0).permutation([40.0] * 16 + [600.0] * 24))
     search.tell(1, [50.0] * 40)
     before = search.result
     search.tell(0, [40.0] * 2000, number=41)

@@ -24,10 +24,10 @@ class Outcome(Result):
         samples: Each arm's samples as they were measured, in the order of their numbers.
         shortfall: How much worse than the best the winner's quantile could still be, in the
             samples' units. It is 0 if no arm can be better, inf if the samples set no limit, and
-            None while undecided. With ``top=m``, it holds each winner to the m-th best. It is a bound of
-            its own at ``delta``, so it and the answer together hold at ``2 * delta``.
+            None while undecided. With ``top=m``, it holds each winner to the m-th best. It is a
+            bound of its own at ``delta``, so it and the answer hold together at ``2 * delta``.
         outright: Whether the win needed no slack: ``shortfall`` is 0, and no other arm's estimate
-            is as good as a winner's. That shows no arm to be better, and not the others to be worse.
+            is as good as a winner's. That shows that no arm is better, not that the rest are worse.
         warnings: Reasons for doubt: arms whose samples plainly are not i.i.d., which voids the
             guarantee; a winner that only times out; and why an undecided search may stay so.
     """
@@ -103,8 +103,8 @@ def _shortfall(winners: list[Floats], others: list[Floats], goal: Goal, agent: A
             for winner in winners
         )
     # With no epsilon, the agent's guarantee is a limit in the samples' units as well.
-    is_in_units = goal.epsilon == 0 and not isinstance(goal.tolerance, str)
-    if is_in_units and goal.budget is None and _is_proved(agent):
+    is_guaranteed = goal.budget is None and _is_proved(agent)
+    if is_guaranteed and goal.epsilon == 0 and not isinstance(goal.tolerance, str):
         return min(shortfall, goal.tolerance or 0.0)
     return shortfall
 
