@@ -1,6 +1,6 @@
 """What a pull of top-two costs, in draws and in pulls a second, with each run's set-up included.
 
-python scripts/benchmark_top_two.py    # about a minute
+python scripts/benchmark_top_two.py    # half a minute
 """
 
 import time
@@ -32,7 +32,7 @@ def measure(env, runs):
         return sum(qb.run(agent, env, seed).pulls for seed in range(runs))
 
     pulls = play()
-    seconds, one_draw = np.min([(cpu_seconds(play), draw()) for _ in range(3)], axis=0)
+    seconds, one_draw = np.min([(cpu_seconds(play), draw()) for _ in range(2)], axis=0)
     return np.array([pulls, seconds, seconds / one_draw])
 
 
@@ -52,9 +52,9 @@ def standard():
 def scaling(label, **options):
     few = measure(gym.make("qbandits/Uniform-v0", quantile=0.5, n_arms=10, **options), 32)
     show(f"{label}, 10 arms", few)
-    for n_arms in 100, 1000, 3000:
+    for n_arms in 1000, 3000:
         env = gym.make("qbandits/Uniform-v0", quantile=0.5, n_arms=n_arms, **options)
-        many = measure(env, max(1000 // n_arms, 2))
+        many = measure(env, 3000 // n_arms)
         ratio = (many[2] / many[0]) / (few[2] / few[0])
         target = ", at most 3" if n_arms == 1000 else ""
         show(f"  {n_arms:,} arms", many, f"{ratio:.2f} times that{target}")

@@ -15,7 +15,7 @@ import qbandits as qb
 from qbandits.agents import top_two
 from qbandits.agents.top_two._bets import make_bets
 from qbandits.agents.top_two._e_value import find_shortfall, log_evidence
-from qbandits.agents.top_two._sorted_rows import merge, row
+from qbandits.agents.top_two._sorted_rows import empty_spans, merge, row
 from qbandits.agents.top_two._state import initial_state
 from qbandits.bench import load_suite
 
@@ -104,7 +104,7 @@ def test_there_is_no_evidence_once_every_bet_is_lost():
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.lists(VALUES, min_size=1, max_size=40))))
 def test_sorted_rows_hold_what_was_added(batches):
-    values, spans = np.zeros(0), np.zeros((3, 3), np.int64)
+    values, spans = np.zeros(0), empty_spans(3)
     for i, batch in batches:
         values = merge(values, spans, i, np.sort(batch))
     for i in range(3):

@@ -38,7 +38,8 @@ def estimate_lead(
         i = first + (last - first) * step // max(steps, 1)
         x = rival[i] if i < n else math.inf
         leader_z = z_score(m - count_below(leader, lowered(x, margin)), m, 1 - hi)
-        rival_z = z_score(count_below(rival, x), n, lo)
+        is_tied = i > 0 and rival[i - 1] == x
+        rival_z = z_score(count_below(rival, x) if is_tied else i, n, lo)
         lead = (max(leader_z, 0.0) ** 2 + max(rival_z, 0.0) ** 2) / 2
         if lead < least[0]:
             least = lead, leader_z, rival_z

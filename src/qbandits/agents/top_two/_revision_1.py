@@ -24,7 +24,7 @@ from qbandits.agents.base import (
     refuse_several,
 )
 from qbandits.agents.top_two._lead import estimate_lead
-from qbandits.agents.top_two._sorted_rows import LOWEST, count_below, merge, row, size
+from qbandits.agents.top_two._sorted_rows import LOWEST, count_below, empty_spans, merge, row, size
 from qbandits.agents.top_two._stock import Stock, take_sorted
 from qbandits.confseq import check_level
 from qbandits.goal import Goal, Margin
@@ -81,7 +81,7 @@ class TopTwo(Agent):
             log_threshold=-math.log(goal.delta),
             leader_bets=_make_bets(1 - hi, slack * leader_part),
             rival_bets=_make_bets(lo, slack * (1 - leader_part)),
-            spans=np.zeros((2 * n_arms, 3), np.int64),
+            spans=empty_spans(2 * n_arms),
             order=order,
             leader=order[:1].copy(),
             on_trial=np.zeros(1, bool),

@@ -1,7 +1,7 @@
 """Growing rows of sorted samples in one block of memory, so that a kernel can read them all.
 
-Row i is ``values[spans[i, 0] : spans[i, 1]]``, and has room up to ``spans[i, 2]``. Empty rows
-start as no values, and spans of zeros.
+Row i is ``values[spans[i, 0] : spans[i, 1]]``, and has room up to ``spans[i, 2]``. Rows start
+with `empty_spans`, and an empty array of values.
 """
 
 import numpy as np
@@ -9,7 +9,15 @@ import numpy as np
 from qbandits._jit import jit
 from qbandits.agents.base import Floats, Integers
 
-LOWEST = float(np.finfo(np.float64).min)  # only -inf is below it
+LOWEST = float(np.finfo(np.float64).min)  # Only -inf is below it.
+
+_FREE = -1  # The last span is no row's. It starts where the unused part of the values does.
+_SPARE = 32
+
+
+def empty_spans(n_rows: int) -> Integers:
+    """Return the spans of this many empty rows."""
+    return np.zeros((n_rows + 1, 3), np.int64)
 
 
 @jit
@@ -27,13 +35,12 @@ def size(spans: Integers, i: int) -> int:
 @jit
 def count_below(samples: Floats, x: float) -> int:
     """Return how many of the sorted samples are less than x."""
-    low, high = 0, len(samples)
-    while low < high:
-        middle = (low + high) >> 1
-        if samples[middle] < x:
-            low = middle + 1
-        else:
-            high = middle
+    # The number of steps does not depend on the samples, so the processor has nothing to guess.
+    low, width = 0, len(samples)
+    while width:
+        half = width >> 1
+        low += (width - half) * (samples[np.uint64(low + half)] < x)
+        width = half
     return low
 
 
@@ -41,33 +48,41 @@ def count_below(samples: Floats, x: float) -> int:
 def merge(values: Floats, spans: Integers, i: int, new: Floats) -> Floats:
     """Merge sorted samples into row i. Return ``values``, or the larger array that replaces it."""
     if spans[i, 1] + len(new) > spans[i, 2]:
-        values = _grown(values, spans, i, len(new))
+        values = _make_room(values, spans, i, len(new))
     start, end = spans[i, 0], spans[i, 1]
     spans[i, 1] += len(new)
+    # An unsigned index spares numba its test for a negative one.
     for j in range(len(new) - 1, -1, -1):
         while end > start and values[np.uint64(end - 1)] > new[j]:
             end -= 1
-            values[np.uint64(end + j + 1)] = values[np.uint64(end)]  # unsigned: no wrap to test
+            values[np.uint64(end + j + 1)] = values[np.uint64(end)]
         values[end + j] = new[j]
     return values
 
 
 @jit
-def _grown(values: Floats, spans: Integers, i: int, extra: int) -> Floats:
-    """Copy the rows to an array where each has room to grow by half, and row i by more.
+def _make_room(values: Floats, spans: Integers, i: int, extra: int) -> Floats:
+    """Move row i to the free space. If that is too small, first pack all rows in a larger array."""
+    room = 2 * size(spans, i) + extra + _SPARE
+    if spans[_FREE, 0] + room > len(values):
+        total = 0
+        for k in range(len(spans) - 1):
+            total += size(spans, k) * 3 // 2 + _SPARE
+        larger = np.empty(total * 3 // 2 + room)
+        spans[_FREE, 0] = 0
+        for k in range(len(spans) - 1):
+            _move(values, larger, spans, k, size(spans, k) * 3 // 2 + _SPARE)
+        values = larger
+    if spans[i, 1] + extra > spans[i, 2]:
+        _move(values, values, spans, i, room)
+    return values
 
-    A short row also gets room to catch up, or many short rows would each cause a copy.
-    """
-    old, limit, total = spans.copy(), 0, 0
-    for k in range(len(spans)):
-        total += size(old, k)
-    for k in range(len(spans)):
-        n = size(old, k)
-        spans[k, 0], spans[k, 1] = limit, limit + n
-        room = n // 2 + 2 * total // len(spans) if n else 0
-        spans[k, 2] = limit = limit + n + room + 32 + extra * (k == i)
-    larger = np.empty(limit)
-    for k in range(len(spans)):
-        for j in range(size(old, k)):
-            larger[spans[k, 0] + j] = values[old[k, 0] + j]
-    return larger
+
+@jit
+def _move(source: Floats, target: Floats, spans: Integers, i: int, room: int) -> None:
+    old, start = row(source, spans, i), spans[_FREE, 0]
+    new = target[start : start + len(old)]
+    for j in range(len(old)):
+        new[j] = old[j]
+    spans[i, 0], spans[i, 1], spans[i, 2] = start, start + len(old), start + room
+    spans[_FREE, 0] = start + room

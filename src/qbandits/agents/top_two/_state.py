@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qbandits._jit import jit
 from qbandits.agents.base import Integers
 from qbandits.agents.top_two._bets import Bets, make_bets, stakes_every_sample
+from qbandits.agents.top_two._sorted_rows import empty_spans
 from qbandits.goal import Goal, Margin
 
 NO_ARM = -1
@@ -64,7 +65,7 @@ def initial_state(n_arms: int, goal: Goal, rng: np.random.Generator) -> State:
     run["stakes_every_sample"] = stakes_every_sample(n_arms)
     run["leader"] = run["due_arm"] = NO_ARM
     arms, tried = np.zeros(n_arms, _ARM_TYPE), np.zeros(n_arms, np.int64)
-    return State(run, arms, queue, tried, np.zeros((2 * n_arms, 3), np.int64), bets, goal.margin)
+    return State(run, arms, queue, tried, empty_spans(2 * n_arms), bets, goal.margin)
 
 
 @jit
