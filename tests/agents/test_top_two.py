@@ -218,6 +218,16 @@ def test_it_ends_however_the_slack_divides_between_a_constant_and_a_coin(below, 
     assert all(qb.run("top-two", env, seed).correct for seed in range(25))
 
 
+@pytest.mark.parametrize(
+    ("quantile", "pulls"),
+    [(0.1, (9, 114, 64)), (0.3, (17, 448, 199)), (0.5, (9, 776, 254)), (0.9, (6, 9, 4))],
+)
+def test_revision_one_keeps_its_released_pulls_among_infinite_samples(quantile, pulls):
+    arms = [[-np.inf, 0, np.inf], [-np.inf, 1, np.inf, np.inf], [-1, np.inf]]
+    env = qb.QuantileBanditEnv(arms, qb.Goal(quantile))
+    assert qb.run("top-two@1", env, seed=0).pulls_per_arm == pulls
+
+
 def test_revision_one_refuses_a_tolerance():
     with pytest.raises(ValueError, match="revision 1 of top-two takes no tolerance"):
         qb.run("top-two@1", qb.QuantileBanditEnv([[0], [1]], qb.Goal(0.5, tolerance=1)))
