@@ -24,7 +24,7 @@ from qbandits.agents.base import (
 )
 from qbandits.agents.top_two._e_value import find_shortfall, log_evidence
 from qbandits.agents.top_two._lead import estimate_lead, lowered, z_score
-from qbandits.agents.top_two._sorted_rows import count_below, merge, row, size
+from qbandits.agents.top_two._sorted_rows import count_below, merge, row, size, sizes
 from qbandits.agents.top_two._state import NO_ARM, State, initial_state, sift_down, stake_row
 from qbandits.agents.top_two._stock import Stock, take_sorted
 from qbandits.confseq import RankTable, make_bound, sample_rank
@@ -113,7 +113,7 @@ class TopTwo(Agent):
             count = min(count, left)  # A budget shortens the last batch.
             values, left = _record(state, values, arm, stock.take(arm, count)), left - count
         self._values = values
-        pulls = (state.spans[: len(streams), 1] - state.spans[: len(streams), 0]).tolist()
+        pulls = sizes(state.spans, len(streams))
         if not count:
             return Played(Recommend(arm), pulls)
         pulls[arm] += left

@@ -24,7 +24,15 @@ from qbandits.agents.base import (
     refuse_several,
 )
 from qbandits.agents.top_two._lead import estimate_lead
-from qbandits.agents.top_two._sorted_rows import LOWEST, count_below, empty_spans, merge, row, size
+from qbandits.agents.top_two._sorted_rows import (
+    LOWEST,
+    count_below,
+    empty_spans,
+    merge,
+    row,
+    size,
+    sizes,
+)
 from qbandits.agents.top_two._stock import Stock, take_sorted
 from qbandits.confseq import check_level
 from qbandits.goal import Goal, Margin
@@ -122,7 +130,7 @@ class TopTwo(Agent):
             if place < 0 or (count := state.due.item(arm)) >= left:
                 break
             values, left = _record(state, values, arm, stock.take(arm, count)), left - count
-        counts = [size(state.spans, k) for k in range(len(streams))]
+        counts = sizes(state.spans, len(streams))
         if place < 0:
             return Played(self.best_guess(), counts)
         counts[arm] += left
