@@ -165,9 +165,9 @@ class _Building:
             arms,
             _joined([amount.in_unit(unit) for amount in amounts], np.float64),
             _joined([amount.failed for amount in amounts], np.bool_),
-            np.tile(lines, width),
-            {column: np.tile(codes[column], width) for column in codes},
-            np.tile(_joined(counts, np.float64), width) if roles.count else None,
+            _for_each_arm(lines, width),
+            {column: _for_each_arm(codes[column], width) for column in codes},
+            _for_each_arm(_joined(counts, np.float64), width) if roles.count else None,
         )
         if roles.arm in roles.conditions:
             # The names of the rows that were not kept have been numbered too.
@@ -252,6 +252,10 @@ class _Building:
 
 def _joined(parts: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
     return np.concatenate([np.empty(0, dtype), *parts])
+
+
+def _for_each_arm(array: NDArray[Any], width: int) -> NDArray[Any]:
+    return array if width == 1 else np.tile(array, width)  # which would copy it even once
 
 
 def _blank_rows(block: Block, rows: Rows) -> Mask:

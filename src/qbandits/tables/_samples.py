@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class Samples:
     codes: Mapping[Profile, NDArray[np.int32]]
     counts: Values | None = None
 
-    @property
+    @cached_property
     def sizes(self) -> NDArray[np.int64]:
         """The number of entries of each arm."""
         return np.bincount(self.arms, minlength=len(self.names))
