@@ -1,4 +1,4 @@
-"""Set the rows that `best` needs, and the widths of its bounds, against those of release 0.1.0.
+"""Set the rows that `best` needs, and the widths of its bounds, against those of release 6833c43.
 
     python scripts/compare_best.py
 
@@ -120,7 +120,7 @@ def main():
     runs, rng = parser.parse_args().runs, np.random.default_rng(0)
     warnings.simplefilter("ignore", DataWarning)  # one answer in a thousand has one
 
-    print("| problem | rows an arm, 0.1.0 | pooled | ratio |\n|---|--:|--:|--:|")
+    print("| problem | rows an arm, 6833c43 | pooled | ratio |\n|---|--:|--:|--:|")
     ratios, forecasts = [], []
     for name, (level, arms) in PROBLEMS.items():
         released, pooled, forecast_ratios = measure_rows(level, arms, runs, rng)

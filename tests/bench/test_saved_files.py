@@ -92,9 +92,7 @@ DAMAGE = {
     "line 6: its pulls are 22, but its pulls_per_arm add up to 21": in_line(6, ",21,", ",22,"),
     "line 6: pulls_per_arm must be a whole number": in_line(6, ",1 20,", ",-1 22,"),
     "line 6: its seed is '3.16747E\\+13', but": in_line(6, r"\d{9,}", "3.16747E+13"),
-    "line 6: correct is False, but": in_line(6, "True", "False"),
     "line 6: arm must be a whole number of at least 0": in_line(6, ",1,y,", ",-1,y,"),
-    "line 6: its arm_name is 'x', but arm 1 is 'y'": in_line(6, ",y,", ",x,"),
     "line 6: run must be a whole number": in_line(6, "mine,0", "mine,-1"),
     "line 4: correct is True, but the run is undecided": in_line(4, ",5,,,,", ",5,,,True,"),
     "line 4: its pulls are 6, but the problem allows 5": in_line(4, ",5,(.*),1 4", r",6,\1,1 5"),
@@ -114,6 +112,25 @@ def test_the_true_cause_is_named_and_nothing_is_rewritten(out, rows, message, da
     for attempt in qb.load_results, lambda folder: bench(SUITE, folder):
         with pytest.raises(ValueError, match=message):
             attempt(out)
+    assert (out / "runs.csv").read_bytes() == damaged
+
+
+@pytest.mark.parametrize(
+    ("message", "damage"),
+    [
+        ("line 6: correct is False, but", in_line(6, "True", "False")),
+        ("line 6: its arm_name is 'x', but arm 1 is 'y'", in_line(6, ",y,", ",x,")),
+    ],
+)
+def test_false_rows_that_the_first_release_could_write_open_but_are_not_extended(
+    out, rows, message, damage
+):
+    damaged = damage((out / "runs.csv").read_text("utf-8")).encode()
+    (out / "runs.csv").write_bytes(damaged)
+    with pytest.warns(UserWarning, match=f"1 row that cannot be true, the first at {message}"):
+        assert len(qb.load_results(out)) == len(rows)
+    with pytest.raises(ValueError, match=message):
+        bench(SUITE, out)
     assert (out / "runs.csv").read_bytes() == damaged
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from qbandits._text import counted
 from qbandits.bench._experiment import (
     EXPERIMENT,
     new_experiment,
@@ -32,12 +33,21 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     """Read a results folder, finished or not. ``pandas.DataFrame(...)`` takes what it returns.
 
     Raises:
-        ValueError: If a row contradicts itself or its problem. The message names the line.
+        ValueError: If a row contradicts itself. The message names the line.
     """
     path = Path(folder)
     experiment = read_experiment(path)
     runs = read_runs(path, Results(experiment, ()))
+    if runs.untrue:
+        warnings.warn(_untrue(path, runs.untrue), stacklevel=2)
     return Results(experiment, runs.rows, runs.details, path)
+
+
+def _untrue(folder: Path, causes: list[str]) -> str:
+    return (
+        f"{folder / RUNS} has {counted(len(causes), 'row')} that cannot be true, the first at "
+        f"{causes[0]}. Do not trust that problem's rows: run it anew in another folder"
+    )
 
 
 class Folder:
@@ -61,6 +71,8 @@ class Folder:
         if (path / EXPERIMENT).exists():
             self._experiment = read_experiment(path)
             runs = read_runs(path, Results(self._experiment, ()))
+            if runs.untrue:
+                raise ValueError(_untrue(path, runs.untrue))
             if runs.other_columns:
                 raise ValueError(
                     f"{path / RUNS} has columns that a benchmark would lose in rewriting it: "

@@ -27,11 +27,18 @@ _STATUSES = get_args(Status)
 
 @dataclass
 class StoredRuns:
-    """The content of ``runs.csv``. ``other_columns`` names those that someone has added."""
+    """The content of ``runs.csv``.
+
+    Attributes:
+        other_columns: The columns that someone has added.
+        untrue: For each row whose answer does not fit its problem, its line and the cause. The
+            first release could write such rows, so in its format they are read all the same.
+    """
 
     rows: list[Row] = field(default_factory=list)
     details: dict[RunKey, Details] = field(default_factory=dict)
     other_columns: set[str] = field(default_factory=set)
+    untrue: list[str] = field(default_factory=list)
 
 
 def read_runs(folder: Path, known: Results) -> StoredRuns:
@@ -52,7 +59,7 @@ def read_runs(folder: Path, known: Results) -> StoredRuns:
     faults = []
     for number, line in enumerate(lines[1:], 2):
         try:
-            reader.read(line)
+            reader.read(line, number)
         except ValueError as error:
             faults.append(f"line {number}: {error}")
     if len(faults) == 1:
@@ -120,7 +127,7 @@ class _Reader:
         cell = dict(zip(self._columns, cells, strict=False))
         return cell["status"] == "undecided" and not cell["cause"].endswith(" pulls")
 
-    def read(self, line: str) -> None:
+    def read(self, line: str, number: int) -> None:
         """Take in one line, or raise a `ValueError` that says what is wrong with it."""
         cells = self._split(line)
         if not any(map(str.strip, cells)):
@@ -138,7 +145,11 @@ class _Reader:
         row = self._row(cell, problem)
         details = _details(cell, row, problem)
         if row.status != "failed":
-            _check_outcome(row, details, problem)
+            _check_outcome(row, problem)
+        if row.status == "decided" and (misfit := _misfit(row, cell["arm_name"], details, problem)):
+            if self._known.experiment["format_version"] > 1:
+                raise ValueError(misfit)
+            self.stored.untrue.append(f"line {number}: {misfit}")
         key = row.key
         if key in self._seen:
             raise ValueError("it repeats an earlier run")
@@ -242,7 +253,7 @@ def _details(cell: dict[str, str], row: Row, problem: ProblemRecord) -> Details 
     return None if truth is None else Details(() if row.arm is None else (row.arm,), truth)
 
 
-def _check_outcome(row: Row, details: Details | None, problem: ProblemRecord) -> None:
+def _check_outcome(row: Row, problem: ProblemRecord) -> None:
     """Refuse figures that contradict each other, or what is known of the problem."""
     counts = row.pulls_per_arm
     if len(counts) != len(problem.arms):
@@ -257,31 +268,32 @@ def _check_outcome(row: Row, details: Details | None, problem: ProblemRecord) ->
     most = min(problem.max_pulls, problem.goal.budget or math.inf)
     if sum(counts) > most and not problem.wrappers:
         raise ValueError(f"its pulls are {row.pulls}, but the problem allows {most}")
-    if row.status == "undecided":
-        if row.correct is not None:
-            raise ValueError(f"correct is {row.correct}, but the run is undecided")
-        return
-    if problem.wrappers:  # a wrapper may score the answer in its own way
-        return
+    if row.status == "undecided" and row.correct is not None:
+        raise ValueError(f"correct is {row.correct}, but the run is undecided")
+
+
+def _misfit(row: Row, name: str, details: Details | None, problem: ProblemRecord) -> str | None:
+    """Return how a row's answer contradicts its problem's names or truth, if it does."""
+    # A spreadsheet may have made a number or a date of the name, so only another arm's is a fault.
+    name = name.removeprefix("'")
+    if row.arm is not None and name != row.arm_name and name in problem.arms:
+        return f"its arm_name is {name!r}, but arm {row.arm} is {row.arm_name!r}"
     truth = details.truth.correct if details and details.truth else problem.correct
-    if truth is not None:
-        answer = details.arms if details else (row.arm or 0,)
-        if row.correct != (expected := all(truth[arm] for arm in answer)):
-            raise ValueError(
-                f"correct is {row.correct}, but by the problem's truth its answer is "
-                f"{'correct' if expected else 'wrong'}, so either that was changed or the run did "
-                "not play this problem"
-            )
+    if truth is None or problem.wrappers:  # a wrapper may score the answer in its own way
+        return None
+    expected = all(truth[arm] for arm in (details.arms if details else (row.arm or 0,)))
+    if row.correct == expected:
+        return None
+    return (
+        f"correct is {row.correct}, but by the problem's truth its answer is "
+        f"{'correct' if expected else 'wrong'}, so either that was changed or the run did not play "
+        "this problem"
+    )
 
 
 def _arm_name(arm: int, text: str, problem: ProblemRecord) -> str:
-    name = text.removeprefix("'")
-    if problem.is_random:  # each draw may have names of its own
-        return name
-    # A spreadsheet may have made a number or a date of the name, so only another arm's is a fault.
-    if name != problem.arms[arm] and name in problem.arms:
-        raise ValueError(f"its arm_name is {name!r}, but arm {arm} is {problem.arms[arm]!r}")
-    return problem.arms[arm]
+    # Each draw of a random problem may have names of its own.
+    return text.removeprefix("'") if problem.is_random else problem.arms[arm]
 
 
 def _is_rounded(text: str, seed: int) -> bool:
