@@ -139,3 +139,26 @@ def test_a_built_in_suite_that_has_grown_goes_on_as_it_began(out):
     with pytest.warns(UserWarning, match="had the problem 'Budget' at quantile 0.5, and go on"):
         results = bench("demo", out, runs=2, agents=["doubled-max-q"])
     assert (len(results), results.experiment["format_version"]) == (12, 1)
+
+
+@pytest.mark.parametrize("lost_its_mean", [False, True])
+def test_rows_that_the_first_release_played_on_the_wrong_normal_are_not_extended(
+    tmp_path, lost_its_mean
+):
+    def suite(mean):
+        env = qb.QuantileBanditEnv([stats.Normal(mu=mean), stats.Normal()], qb.Goal(0.5, 0.2))
+        return qb.Suite([qb.Problem("Normals", env)], ["qlucb"], runs=2)
+
+    right, played = tmp_path / "right", tmp_path / "played"
+    bench(suite(5), right)
+    bench(suite(0 if lost_its_mean else 5), played)
+    experiment = json.loads((right / "experiment.json").read_text())
+    del experiment["suite"]["problems"][0]["samples"]
+    experiment["suite"]["problems"][0]["truth"]["correct"] = [True, True]
+    (played / "experiment.json").write_text(json.dumps(experiment))
+    assert len(qb.load_results(played)) == 2
+    if lost_its_mean:
+        with pytest.raises(ValueError, match="its environment differs in the problem 'Normals'"):
+            bench(suite(5), played, runs=3)
+    else:
+        assert len(bench(suite(5), played, runs=3)) == 3

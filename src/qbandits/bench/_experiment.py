@@ -89,9 +89,18 @@ def describe_problem(prepared: PreparedProblem) -> dict[str, Any]:
     if has_own_code:
         entry["parameters"] = prepared.parameters
     # Where code makes the samples, no description of the arms tells two problems apart.
-    if prepared.probe is not None and (has_own_code or prepared.truth is None):
+    is_opaque = has_own_code or prepared.truth is None
+    if prepared.probe is not None and (is_opaque or has_newer_scipy_arms(entry)):
         entry["samples"] = prepared.probe.digest()
     return entry
+
+
+def has_newer_scipy_arms(entry: dict[str, Any]) -> bool:
+    """Return whether an arm is of SciPy's newer classes, whose names alone have a capital.
+
+    The first release could lose their parameters on the way to a worker. It stored no ``samples``.
+    """
+    return any(text[:1].isupper() for text in entry["distributions"])
 
 
 def reference_figures(truth: Truth, *, with_qlucb_bound: bool = True) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """Whether a benchmark may continue a stored one, and how, so that no two experiments are mixed."""
 
+import heapq
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from qbandits.agents import revision_of
-from qbandits.bench._experiment import describe_problem, library_versions
+from qbandits.bench._experiment import describe_problem, has_newer_scipy_arms, library_versions
 from qbandits.bench._keys import ProblemKey
 from qbandits.bench._line_up import LabelledAgent
 from qbandits.bench._results import Row
@@ -15,6 +16,7 @@ from qbandits.bench._tasks import make_task, play
 from qbandits.goal import GOAL_FIELDS, Goal
 
 _SAMPLING_LIBRARIES = ("numpy", "scipy")
+_RUNS_TO_REPEAT = 5  # an agent with fixed batches can give the same row on another problem
 
 
 def resume(
@@ -47,9 +49,10 @@ def resume(
 
     for problem in problems:
         entry, now = entries[problem.problem.key], describe_problem(problem)
-        if "parameters" in now and "parameters" not in entry:
-            _repeat_longest_run(problem, agents, played, suite.seed, timeout, notes)
-            entry["parameters"] = now["parameters"]
+        lacks_parameters = "parameters" in now and "parameters" not in entry
+        if lacks_parameters or (has_newer_scipy_arms(entry) and "samples" not in entry):
+            _repeat_longest_runs(problem, agents, played, suite.seed, timeout, notes)
+            entry |= {key: now[key] for key in ("parameters", "samples") if key in now}
         if "sweep" in now:
             entry["sweep"] = now["sweep"]
     stored["runs"] = max(stored["runs"], suite.runs)
@@ -145,7 +148,7 @@ def _same_agent(agent: LabelledAgent, stored: str, notes: list[str]) -> Labelled
     return same
 
 
-def _repeat_longest_run(
+def _repeat_longest_runs(
     problem: PreparedProblem,
     agents: Sequence[LabelledAgent],
     rows: Sequence[Row],
@@ -153,9 +156,9 @@ def _repeat_longest_run(
     timeout: float,
     notes: list[str],
 ) -> None:
-    """Check a problem whose wrappers' settings were not stored, by playing a stored run again.
+    """Check a problem of which too little was stored, by playing some stored runs again.
 
-    The longest run is the one that a changed limit would have touched.
+    The longest runs are those that a changed limit would have touched.
     """
     key, by_label = problem.problem.key, {agent.label: agent for agent in agents}
     own_rows = [row for row in rows if row.problem_key == key]
@@ -167,10 +170,15 @@ def _repeat_longest_run(
                 "make sure that they have not changed"
             )
         return
-    row = max(repeatable, key=lambda row: row.pulls or 0)
-    (again,) = play(make_task(problem, by_label[row.agent], (row.run,), seed, timeout)).rows
-    if again._replace(seconds=row.seconds) != row:
-        raise ValueError(
-            f"its environment differs in the problem {key}: run {row.run} of {row.agent!r} was "
-            f"{row.status} after {row.pulls} pulls, and is now {again.status} after {again.pulls}"
-        )
+    for row in heapq.nlargest(_RUNS_TO_REPEAT, repeatable, key=lambda row: row.pulls or 0):
+        (again,) = play(make_task(problem, by_label[row.agent], (row.run,), seed, timeout)).rows
+        if again._replace(seconds=row.seconds) != row:
+            raise ValueError(
+                f"its environment differs in the problem {key}: run {row.run} of {row.agent!r} was "
+                f"{_outcome(row)}, and is now {_outcome(again)}"
+            )
+
+
+def _outcome(row: Row) -> str:
+    answer = "" if row.arm is None else f" for arm {row.arm}"
+    return f"{row.status} after {row.pulls} pulls{answer}"
