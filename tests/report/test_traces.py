@@ -84,6 +84,13 @@ def test_evidence_has_its_threshold_and_other_values_their_panels():
     assert "3 pulls. 2 more values not drawn" in texts(figure)
 
 
+def test_the_peak_starts_again_with_each_leader():
+    steps = enumerate([(0, 2), (0, 5), (0, 3), (1, 1), (1, 0)], 1)
+    snapshots = [(n, {"leader": leader, "evidence": np.full(2, e)}) for n, (leader, e) in steps]
+    timeline = Timeline(made_up([0] * 5, [0] * 5, snapshots))
+    assert timeline.peak("evidence", np.array([1, 3, 5]))[:, 0].tolist() == [2, 5, 1]
+
+
 def test_among_many_arms_the_answer_and_the_correct_one_are_shown():
     names = [f"arm {k}" for k in range(500)]
     trace = made_up([*range(20)] * 3, range(60), [(60, {"leader": 300})], names)

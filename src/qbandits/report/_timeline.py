@@ -81,6 +81,15 @@ class Timeline:
             table[row] = value[self.arms] if np.ndim(value) else value
         return table[np.searchsorted(self._snapshot_times, times, side="right")]
 
+    def peak(self, key: str, times: Counts) -> Floats:
+        """Return the most that an exposed value has been since the leader last changed."""
+        moments = np.concatenate([[0], self._snapshot_times])
+        peaks, leaders = self.by_arm(key, moments), np.nan_to_num(self.number("leader", moments))
+        for row in range(1, len(moments)):
+            if leaders[row] == leaders[row - 1]:
+                peaks[row] = np.fmax(peaks[row], peaks[row - 1])
+        return peaks[np.searchsorted(self._snapshot_times, times, side="right")]
+
     def number(self, key: str, times: Counts) -> Floats:
         """Return an exposed value that is one number for all arms."""
         return self.by_arm(key, times)[:, 0]

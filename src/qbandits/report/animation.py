@@ -38,7 +38,7 @@ _MOST_FRAMES = 500
 _FIRST_FRAME = 0.01  # As a share of the run. It is the still picture, so it should not be empty.
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 100, 3000
 _SHADES = 12  # Of each colour, for smooth edges.
-_ARM, _LEADER = COLOURS[0], COLOURS[1]
+_ARM, _LEADER, _PEAK = COLOURS[0], COLOURS[1], "#aad0e5"
 
 # In inches. Side by side stand the names, the estimates, the pulls and perhaps the evidence.
 _DOTS_PER_INCH = 110
@@ -104,6 +104,8 @@ def _frames(timeline: Timeline, times: Counts, title: str | None) -> Iterator[Im
     counts, estimates = timeline.counts(times), timeline.estimates(times)
     lower, upper, evidence = (timeline.by_arm(k, times) for k in ("lower", "upper", "evidence"))
     leaders, thresholds = timeline.leader_rows(times), timeline.number("threshold", times)
+    # A sequential test rejects once the evidence has passed its threshold, even if it then falls.
+    peaks = timeline.peak("evidence", times)
 
     figure, (values, pulls, *more) = _stage(timeline, title)
     values.set_xlim(timeline.value_limits(times, estimates))
@@ -137,6 +139,7 @@ def _frames(timeline: Timeline, times: Counts, title: str | None) -> Iterator[Im
             pulls.text(n, row, f" {n:,}", va="center") for row, n in enumerate(counts[frame])
         ]
         for axes in more:
+            moving += _bars(axes, peaks[frame], [_PEAK for _ in colours])
             moving += _bars(axes, evidence[frame], colours)
             moving.append(axes.axvline(thresholds[frame], color=INK, linewidth=1, linestyle="--"))
 
@@ -155,7 +158,7 @@ def _stage(timeline: Timeline, title: str | None) -> tuple[Figure, list[Axes]]:
     better = "lower" if goal.minimize else "higher"
     measure = f"{goal.quantile:g} quantile{', with bounds' if has_bounds else ''}"
     names = [f"{measure} ({better} is better)", "pulls"]
-    names += ["evidence"] if timeline.is_by_arm("evidence") else []
+    names += ["evidence, and peak"] if timeline.is_by_arm("evidence") else []
 
     left = max(map(width, labels)) + _LABEL_MARGIN
     widths = [_BARS_WIDTH for _ in names[1:]]
