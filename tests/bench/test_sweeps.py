@@ -161,6 +161,14 @@ class Ladder(qb.QuantileBanditEnv):
 def careless(**options):
     return Ladder()
 
+def pair(goal):
+    return Ladder(goal=goal)
+
+def median(shuffle, **goal):
+    return Ladder(goal=qb.Goal(**goal), shuffle=shuffle)
+
+gym.register("Pair-v0", pair)
+gym.register("Median-v0", median, kwargs={"quantile": 0.5, "shuffle": False})
 gym.register("Ladder-v0", Ladder)
 gym.register("Careless-v0", careless)
 gym.register("Fixed-v0", qb.QuantileBanditEnv, kwargs={"arms": [[1], [2]], "goal": qb.Goal(0.5)})
@@ -173,7 +181,7 @@ def own_envs(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
     del sys.modules["own_envs"]
-    for name in "Ladder-v0", "Careless-v0", "Fixed-v0":
+    for name in "Ladder-v0", "Careless-v0", "Fixed-v0", "Pair-v0", "Median-v0":
         del gym.registry[name]
 
 
@@ -202,3 +210,25 @@ def test_a_users_environment_gets_its_own_options(load):
         load('[[problem]]\nenv = "own_envs:Ladder-v0"\nstpe = 2')
     with pytest.raises(ValueError, match=r"ignores delta = 0\.2"):
         load('[[problem]]\nenv = "own_envs:Careless-v0"\ndelta = 0.2')
+
+
+@pytest.mark.usefixtures("own_envs")
+def test_an_environment_keeps_what_it_was_registered_with(load):
+    def bandit(name, settings=""):
+        (problem,) = load(f'[[problem]]\nenv = "own_envs:{name}"\n{settings}').problems
+        return problem.env.unwrapped
+
+    assert (bandit("Median-v0").goal, bandit("Median-v0").shuffle) == (qb.Goal(0.5), False)
+    assert bandit("Median-v0", "quantile = 0.7").goal == qb.Goal(0.7)
+    assert bandit("Pair-v0").goal == qb.Goal()
+
+
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [("broken_envs", "cannot import 'broken_envs': SyntaxError"), ("mine.py", "without the .py")],
+)
+def test_a_module_that_cannot_be_imported_is_named(load, tmp_path, monkeypatch, module, message):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "broken_envs.py").write_text("def f(:")
+    with pytest.raises(ValueError, match=message):
+        load(f'[[problem]]\nenv = "{module}:Mine-v0"')

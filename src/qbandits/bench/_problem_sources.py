@@ -1,5 +1,6 @@
 """Where a suite file's problem gets its arms: from ``env``, ``arms`` or ``file``."""
 
+import importlib
 import inspect
 import re
 import sys
@@ -174,7 +175,7 @@ class _Registered(Source):
             own = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         elif own_envs:
             if ":" in self._id:
-                _make_importable(folder)
+                _import_from(folder, self._id.partition(":")[0])
             # Only the environment itself knows what it takes.
             own = [key for key in entry if key not in ("name", "env", *COMMON_KEYS)]
         else:
@@ -183,6 +184,8 @@ class _Registered(Source):
                 "the suite: give it with --suite FILE, or as suite= in Python"
             )
         self.own_keys = tuple(dict.fromkeys((*_SCENARIO_KEYS, "options", *own)))
+        spec = gym.registry.get(self._id.rpartition(":")[2])
+        self._registered: dict[str, Any] = spec.kwargs if spec else {}
 
     def _make_steady(self, settings: dict[str, Any]) -> gym.Env[Any, Any]:
         given = _pick(settings, *self.own_keys, *GOAL_FIELDS, *_BANDIT_KEYS)
@@ -208,11 +211,18 @@ class _Registered(Source):
 
         A signature cannot show what ``**kwargs`` accepts, so the form is found by trying.
         """
-        arguments = {"shuffle": True, "quantile": Goal().quantile, **given}
+        defaults = {"shuffle": True, "quantile": Goal().quantile}
+        arguments = {k: v for k, v in defaults.items() if k not in self._registered} | given
         while True:
             try:
                 return gym.make(self._id, disable_env_checker=True, **arguments)
             except TypeError as error:
+                if (
+                    re.search(r"missing 1 required .*'goal'", str(error))
+                    and "goal" not in arguments
+                ):
+                    arguments["goal"] = self._changed_goal({})
+                    continue
                 match = re.search(r"unexpected keyword argument '(\w+)'", str(error))
                 if match is None or (refused := match[1]) not in arguments:
                     raise
@@ -226,7 +236,7 @@ class _Registered(Source):
 
     def _changed_goal(self, changes: dict[str, Any]) -> Goal:
         """Return the registered goal with these changes, where ``goal=`` is the argument."""
-        goal = gym.spec(self._id.rpartition(":")[2]).kwargs.get("goal") or {}
+        goal = self._registered.get("goal") or {}
         if not isinstance(goal, Goal):
             return Goal(**{**goal, **changes})
         settings = goal.settings()
@@ -250,11 +260,17 @@ def _creator(spec: gym.envs.registration.EnvSpec) -> Any:
     return spec.entry_point
 
 
-def _make_importable(folder: Path) -> None:
-    """Let this process and its workers find a module beside the suite, or where we are."""
+def _import_from(folder: Path, module: str) -> None:
+    """Import a module that may lie beside the suite, or where we are. Workers then find it too."""
+    if module.endswith(".py"):
+        raise ValueError(f"env names a module, so write {module[:-3]!r} without the .py")
     for place in str(folder.resolve()), str(Path.cwd()):
         if place not in sys.path:
             sys.path.append(place)  # last, so that it shadows nothing
+    try:
+        importlib.import_module(module)
+    except Exception as error:
+        raise ValueError(f"cannot import {module!r}: {type(error).__name__}: {error}") from error
 
 
 def _bandit(arms: Any, settings: dict[str, Any]) -> QuantileBanditEnv:
