@@ -85,6 +85,12 @@ def test_an_agents_options_are_swept(load, out):
     assert named.columns()["t_opt"] == [100, 1000]
 
 
+def test_a_goal_that_is_not_swept_still_fills_its_column(load):
+    suite = load(f"{ENV}delta = [0.1, 0.2]\n{ENV}name = 'one'\ndelta = 0.2\n{ENV}name = 'plain'")
+    columns = bench(suite, agents=[Sampler()], runs=1).columns()
+    assert columns["delta"] == [0.1, 0.2, 0.2, 0.05]
+
+
 def test_settings_never_take_another_column():
     env = qb.QuantileBanditEnv([[1], [2]])
     point = SweepPoint("P", {"seed": np.int64(3), "t_opt": float("inf")})

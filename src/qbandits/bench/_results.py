@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, overload
 
 from qbandits.bench._keys import ProblemKey, RunKey
 from qbandits.bench._sweeps import Settings
-from qbandits.goal import Goal
+from qbandits.goal import GOAL_FIELDS, Goal
 
 Status = Literal["decided", "undecided", "failed"]
 
@@ -236,7 +236,8 @@ class Results(Sequence[Row]):
 
         After the fields of `Row` come those that apply: ``arms`` if a goal asks for several,
         ``lower_bound`` if a problem is random, ``family`` and ``agent_family`` if problems or
-        agents are swept, and each swept setting, with None where a row has no such setting.
+        agents are swept, and each swept setting. A problem that does not sweep a field of the goal
+        shows its own value; for any other setting, it shows None.
         """
         columns = {name: [row[i] for row in self] for i, name in enumerate(Row._fields)}
         if any(problem.goal.top > 1 for problem in self.problems):
@@ -250,6 +251,11 @@ class Results(Sequence[Row]):
 
         pairs = [(row.problem_key, row.agent) for row in self]
         settings = {pair: self.settings_of(*pair) for pair in dict.fromkeys(pairs)}
+        swept = {name for problem in self.problems for name in problem.settings}
+        for (key, _), own in settings.items():
+            for name in GOAL_FIELDS:
+                if name in swept and name not in _COLUMNS:
+                    own.setdefault(name, getattr(self._stored[key].goal, name))
         for name in dict.fromkeys(name for own in settings.values() for name in own):
             columns[name] = [settings[pair].get(name) for pair in pairs]
         return columns
