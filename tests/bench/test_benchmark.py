@@ -2,9 +2,11 @@ import csv
 import json
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import gymnasium as gym
 import pytest
 
 import qbandits as qb
@@ -125,6 +127,27 @@ def test_faulty_agents_are_recorded_and_the_rest_go_on(suite, out, where):
         assert (row.status, row.arm, row.correct) == (status, None, None)
         assert cause in row.cause
     assert sound.status == "decided"
+
+
+def test_a_users_fast_path_that_hangs_is_timed_out(suite):
+    class Hangs(qb.QLUCB):
+        def fast_path(self, streams, max_pulls):
+            time.sleep(5)
+
+    results = bench(suite, agents=[Hangs()], runs=1, timeout=0.1)
+    assert {row.cause for row in results} == {
+        "one call of the agent took over 0.1 s (see --timeout)"
+    }
+
+
+def test_a_cause_names_the_users_line_and_not_a_wrappers():
+    def draw_arms(rng):
+        return [[0], [1]] if rng.random() < 0.7 else {}["missing"]
+
+    env = gym.wrappers.OrderEnforcing(qb.QuantileBanditEnv(draw_arms))
+    results = bench(qb.Suite([qb.Problem("P", env)], ["doubled-max-q"], runs=10))
+    (cause,) = {row.cause for row in results if row.status == "failed"}
+    assert cause.startswith("KeyError: 'missing' (in draw_arms, line")
 
 
 def test_a_script_needs_no_main_guard(suite):

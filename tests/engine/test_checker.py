@@ -112,6 +112,9 @@ def test_a_fast_path_is_held_to_the_stepped_one():
             qb.check_agent(broken)
     with pytest.raises(qb.AgentError, match="count each arm's pulls in integers"):
         qb.check_agent(quick(counted=0.5))
+    for read in -1, 50.5:
+        with pytest.raises(qb.AgentError, match=rf"take\(\) needs an integer.*not {read}"):
+            qb.check_agent(quick(read=read))
 
 
 def test_exposing_must_change_nothing():

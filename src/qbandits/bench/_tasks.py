@@ -24,7 +24,7 @@ from qbandits.envs import QuantileBanditEnv
 from qbandits.goal import Goal
 
 _LONGEST_CAUSE = 500
-_PACKAGE = str(Path(__file__).parents[1])
+_NOT_THE_USERS = (str(Path(__file__).parents[1]), str(Path(gym.__file__).parent))
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ def _since(start: float) -> float:
 def _explain(error: BaseException) -> str:
     """Name the exception, and the last line that it passed in the user's own file."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
+    theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
     text = f"{type(error).__name__}: {error}"
     if not theirs:
         return text

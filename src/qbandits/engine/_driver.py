@@ -102,7 +102,11 @@ class Driver:
     def play(self, streams: Sequence[SampleStream], limit: int) -> Played | None:
         """Let the agent play the whole run on its fast path, if it will."""
         limit = min(limit, _MOST_PULLS)
-        played = self.agent.fast_path([_Oriented(s, self.goal.minimize) for s in streams], limit)
+        oriented = [_Oriented(stream, self.goal.minimize) for stream in streams]
+        if str(self.agent.fast_path.__module__).startswith("qbandits."):
+            played = self.agent.fast_path(oriented, limit)  # it ends at the limit, however slowly
+        else:
+            played = self._play_users_own(oriented, limit)
         if played is None:
             return None
         if not isinstance(played, Played):
@@ -118,6 +122,10 @@ class Driver:
             rule = f"a run ends without an answer just when it reaches {limit:,} pulls"
             raise self._fault("fast_path", played, rule)
         return Played(self._checked_answer(played.answer, "fast_path"), counts.tolist())
+
+    def _play_users_own(self, streams: Sequence[SampleStream], limit: int) -> Played | None:
+        """Call a fast path that might never return, from a frame that is among `AGENT_CALLS`."""
+        return self.agent.fast_path(streams, limit)
 
     def _within_budget(self, pull: Pull) -> Pull | Recommend | Select:
         if getattr(self.agent.best_guess, "__func__", None) is Agent.best_guess:
@@ -155,7 +163,10 @@ class Driver:
 
 
 # A frame that runs one of these is inside a single call of an agent.
-AGENT_CALLS = frozenset(call.__code__ for call in (Driver.__init__, Driver.decide, Driver.deliver))
+AGENT_CALLS = frozenset(
+    call.__code__
+    for call in (Driver.__init__, Driver.decide, Driver.deliver, Driver._play_users_own)
+)
 
 
 class _Oriented:
@@ -165,4 +176,6 @@ class _Oriented:
         self._take, self._minimize = stream.take, minimize
 
     def take(self, count: int) -> Floats:
+        if not (isinstance(count, _INTEGERS) and count >= 0):  # a negative one would rewind
+            raise AgentError(f"take() needs an integer that is not negative, not {count!r}")
         return -self._take(count) if self._minimize else self._take(count)
