@@ -211,7 +211,7 @@ class _Registered(Source):
 
         A signature cannot show what ``**kwargs`` accepts, so the form is found by trying.
         """
-        defaults = {"shuffle": True, "quantile": Goal().quantile}
+        defaults: dict[str, Any] = {"shuffle": True, "quantile": Goal().quantile}
         arguments = {k: v for k, v in defaults.items() if k not in self._registered} | given
         while True:
             try:
