@@ -89,6 +89,17 @@ def test_a_changed_agent_is_refused_unless_it_only_ever_failed(suite, out):
         bench(suite, out, runs=1, agents={"mine": qb.QLUCB()})
 
 
+def test_an_option_that_the_folder_cannot_see_is_pointed_out(suite, out):
+    class Tuned(qb.QLUCB):
+        def __init__(self, kind, ties="all"):
+            super().__init__(ties=ties)
+            self._kind = kind
+
+    bench(suite, out, runs=1, agents=[Tuned("one")])
+    with pytest.warns(UserWarning, match="does not record kind of the agent 'Tuned'"):
+        bench(suite, out, runs=1, agents=[Tuned("another")])
+
+
 def test_other_library_versions_are_pointed_out(suite, out):
     bench(suite, out, runs=1)
     experiment = json.loads((out / "experiment.json").read_text())

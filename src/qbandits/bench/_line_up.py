@@ -1,5 +1,7 @@
 """The agents of a benchmark: built, checked against its problems, and packed for a worker."""
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,13 +14,18 @@ from qbandits.engine import AgentError, as_agent, bandit_of, check_serves
 
 @dataclass(frozen=True)
 class LabelledAgent:
-    """An agent of a benchmark. The fingerprint tells whether a label still means the same agent."""
+    """An agent of a benchmark. The fingerprint tells whether a label still means the same agent.
+
+    Attributes:
+        unrecorded: The options of an instance that its fingerprint cannot see.
+    """
 
     label: str
     agent: Agent
     pickled: bytes
     fingerprint: str
     sweep: SweepPoint | None = None
+    unrecorded: tuple[str, ...] = ()
 
     @classmethod
     def build(
@@ -26,17 +33,35 @@ class LabelledAgent:
     ) -> "LabelledAgent":
         """Make the agent that a spec names, or take an instance."""
         agent = as_agent(given)
-        return cls(label, agent, pack(f"agent {label!r}", agent), fingerprint(agent), sweep)
+        pickled = pack(f"agent {label!r}", agent)
+        unrecorded = () if isinstance(given, str) else _options_not_kept(agent)
+        return cls(label, agent, pickled, fingerprint(agent), sweep, unrecorded)
 
     def as_stored(self, stored: str) -> "LabelledAgent | None":
         """Return this agent, or its earlier revision, if that has the stored fingerprint."""
         if matches(stored, self.fingerprint):
+            if self.unrecorded:
+                warnings.warn(
+                    f"the folder does not record {', '.join(self.unrecorded)} of the agent "
+                    f"{self.label!r}, so make sure that nothing has changed. An option is recorded "
+                    "if the agent keeps it in an attribute of the same name.",
+                    stacklevel=2,
+                )
             return self
         current, earlier = revision_of(self.agent), parse_revision(stored)
         if current is None or not 1 <= earlier < current:
             return None
         older = self.build(self.label, at_revision(self.agent, earlier))
         return replace(older, sweep=self.sweep) if matches(stored, older.fingerprint) else None
+
+
+def _options_not_kept(agent: Agent) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, option in inspect.signature(type(agent)).parameters.items()
+        if option.kind not in (option.VAR_POSITIONAL, option.VAR_KEYWORD)
+        and not hasattr(agent, name)
+    )
 
 
 def build_agents(line_up: LineUp) -> list[LabelledAgent]:
