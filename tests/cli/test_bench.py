@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 
+import gymnasium as gym
 import pytest
 
 from benchmarks import write_suite
@@ -45,6 +46,11 @@ def test_it_ends_with_the_table_and_the_report(folder, capsys):
 def test_bad_input(arguments, message, capsys):
     assert main(["bench", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_bound_takes_no_options(capsys):
+    assert main(["bench", "demo", "--agent", "qlucb:bound=mine.py:Bound:c=2"]) == 2
+    assert "a subclass of mine.py:Bound that sets c=2" in capsys.readouterr().err
 
 
 def test_an_absent_scheduler(capsys, monkeypatch):
@@ -96,3 +102,14 @@ def test_running_out_of_memory_is_said_plainly(monkeypatch, capsys):
     monkeypatch.setattr("qbandits.bench.benchmark", lambda *args, **options: bytearray(2**62))
     assert main(["bench", "suite.toml"]) == 2
     assert "qbandits: error: out of memory" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("default")
+def test_gymnasiums_warnings_are_plain_text(monkeypatch, capsys):
+    def warn(args):
+        gym.logger.warn("mind this")
+        return 0
+
+    monkeypatch.setattr("qbandits.cli._bench.execute", warn)
+    assert main(["bench", "demo"]) == 0
+    assert capsys.readouterr().err == "qbandits: note: WARN: mind this\n"

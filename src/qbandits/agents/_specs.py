@@ -70,6 +70,10 @@ def _find(spec: str) -> tuple[type[Agent], str]:
 def _bound(text: str) -> object:
     """Return the bound that ``file.py:Name`` or ``module:Name`` is, or makes if it is a class."""
     where, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    if "=" in name:
+        raise ValueError(
+            f"a bound takes no options in a spec; write a subclass of {where} that sets {name}"
+        )
     is_file = where.endswith(".py")
     module = load_file("bound", Path(where)) if is_file else load_module("bound", where)
     bounds = {key: value for key, value in vars(module).items() if hasattr(value, "radius")}

@@ -6,6 +6,7 @@ import errno
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -77,7 +78,7 @@ def _say(kind: str, message: object) -> None:
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    _say("note", message)
+    _say("note", re.sub(r"\x1b\[[\d;]*m", "", str(message)))  # Gymnasium colours its warnings
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
