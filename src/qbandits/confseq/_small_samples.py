@@ -53,8 +53,12 @@ class SmallSampleMixture(BetaBinomial):
         mixture = log_mixture if two_sided else log_mixture_one_sided
         variance = np.multiply(p, np.subtract(1, p))
         tuned = _TUNED_WEIGHT, prior_size(self.t_opt, alpha, two_sided)
+        priors = self.priors or (tuned, *_OTHER_PRIORS)
         total: Floats = np.full(np.broadcast(successes, n, p).shape, -math.inf)
-        for weight, size in self.priors or (tuned, *_OTHER_PRIORS):
-            evidence = mixture(successes, n, p, size * variance) if size < math.inf else 0.0
+        # On a few hundred counts most of a call's cost is fixed, so one call has a row a prior.
+        sizes = np.reshape([size for _, size in priors if size < math.inf], (-1, *[1] * total.ndim))
+        rows = iter(mixture(successes, n, p, sizes * variance))
+        for weight, size in priors:
+            evidence = next(rows) if size < math.inf else 0.0
             total = np.logaddexp(total, math.log(weight) + evidence)
         return total
