@@ -62,6 +62,8 @@ class CommaError(CellError):
 
 def is_number(cell: str) -> bool:
     """Whether a stripped cell is a number under either decimal mark."""
+    if cell.replace(".", "", 1).isdecimal():  # nearly every cell is, and this is much quicker
+        return True
     return bool(_GRAMMARS["."].fullmatch(cell) or _GRAMMARS[","].fullmatch(cell))
 
 

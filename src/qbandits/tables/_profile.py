@@ -324,18 +324,17 @@ class Profile:
         if not self._floats or self.is_text:
             return False
         # Seconds since 1970, or thousandths of them and so on, within this century's first third.
-        is_unix = any(
-            min(self._floats) > 0.9e9 * scale and max(self._floats) < 2.2e9 * scale
-            for scale in (1, 1e3, 1e6, 1e9)
-        )
+        low, high = min(self._floats), max(self._floats)
+        if not any(low > 0.9e9 * scale and high < 2.2e9 * scale for scale in (1, 1e3, 1e6, 1e9)):
+            return False
         is_rising = len(self._steps) >= 4 and min(self._steps) >= 0 < max(self._steps)
         is_named = bool(_MAYBE_STAMP.search(self._heading_words))
         if self._heading_words == "time" and _share(step >= 0 for step in self._steps) < 0.7:
             return False  # a second or two, in nanoseconds
-        is_narrow = max(self._floats) < 1.01 * min(self._floats)
+        is_narrow = high < 1.01 * low
         if self.stated_unit is not None or self._is_named_as_duration():
-            return is_unix and is_named and is_rising and is_narrow
-        return is_unix and ((is_named and is_narrow) or (is_rising and (is_named or is_narrow)))
+            return is_named and is_rising and is_narrow
+        return (is_named and is_narrow) or (is_rising and (is_named or is_narrow))
 
     def _is_named_as_duration(self) -> bool:
         words = set(words_of(self.heading))
