@@ -125,3 +125,20 @@ def test_a_formulas_saved_zero_is_a_value(read):
     assert read(calculated, value="y")[0] == {"a": [0, 0]}
     total = workbook(Data=[["arm", "x"], ["a", 1], ["a", 2], ["Total", "=SUM(B2:B3)"]])
     assert read(total)[0] == {"a": [1, 2]}
+
+
+def test_different_units_in_number_formats_are_converted(read):
+    def formatted(*formats):
+        book = openpyxl.Workbook()
+        for row in [["a", "b"], [48.5, 0.125], [51, 2]]:
+            book.active.append(row)
+        for column, number_format in zip("AB", formats, strict=True):
+            for cell in book.active[column][1:]:
+                cell.number_format = number_format
+        book.save(data := io.BytesIO())
+        return read(data.getvalue())[0]
+
+    assert formatted('0.0 "ms"', '#,##0.000" s"') == {"a": [48.5, 51], "b": [125, 2000]}
+    # A comma after the digits shows thousands, so these cells hold ms too.
+    for other in ("General", '0.0 "ms"', '0.0,"s"'):
+        assert formatted('0.0 "ms"', other) == {"a": [48.5, 51], "b": [0.125, 2]}

@@ -1,6 +1,7 @@
 """An Excel worksheet as a grid. Its row numbers serve as line numbers."""
 
 import datetime
+import functools
 import io
 import itertools
 import re
@@ -16,6 +17,7 @@ from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._quantities import unit_of_cell
 from qbandits.tables._samples import is_summary_name
 from qbandits.tables._source import SAMPLE_ROWS, UNCALCULATED, Block, Line, tidy_line
+from qbandits.tables._units import Unit, unit_named
 
 _EXCEL_ROWS = 2**20
 _BLOCK_ROWS = 4096
@@ -23,6 +25,7 @@ _COVER_ROWS = 10
 _MANY_FORMULAS = 10
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_FORMAT_WITH_UNIT = re.compile(r'[#,]*0(?:\.[0#]+)?(?:\\? )?" ?([^"]+)"')  # such as 0.0 "ms"
 _STRICT_NAMESPACE = re.compile(
     rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/"
 )
@@ -117,16 +120,30 @@ def _read_sheet(data: bytes, options: Options, notes: list[str]) -> list[list[st
         )
     if not names:
         return []
-    rows, unsaved = [], {}
+    rows, unsaved, shown = [], {}, {}
     for line, cells in enumerate(_rows(sheets[names[0]])):
         rows.append([_cell_text(cell) for cell in cells])
         for column, cell in enumerate(cells):
             # The cells that only pad a row have no coordinate, and cannot hold a formula.
             if cell.data_type == "n" and not cell.value and hasattr(cell, "coordinate"):
                 unsaved[line, column] = cell.value
+            if type(cell.value) in (int, float) and (unit := _unit_shown(cell.number_format)):
+                shown[line, column] = unit
+    # A sheet that shows some times in ms and others in s cannot be read as plain numbers.
+    units = set(shown.values())
+    mixed = {unit for unit in units if sum(other.kind == unit.kind for other in units) > 1}
+    for (line, column), unit in shown.items():
+        if unit in mixed:
+            rows[line][column] += f" {unit.symbol}"
     if unsaved:
         _mark_uncalculated(rows, unsaved, data, names[0])
     return rows
+
+
+@functools.lru_cache(maxsize=256)
+def _unit_shown(number_format: str) -> Unit | None:
+    match = _FORMAT_WITH_UNIT.fullmatch(number_format)
+    return unit_named(match[1]) if match else None
 
 
 def _sheets_with_data(sheets: dict[str, Any], notes: list[str]) -> list[str]:
