@@ -16,9 +16,15 @@ from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._profile import Kind, Profile
 from qbandits.tables._roles import NO_COUNTS, SEEMS_TO_COUNT, Roles, likeliest_metric
 from qbandits.tables._rows import Labels
-from qbandits.tables._samples import Samples
+from qbandits.tables._samples import SUMMARY_NAMES, Samples
 from qbandits.tables._table import Values
-from qbandits.tables._units import Unit, differ_by_last_word, unit_in_heading, words_of
+from qbandits.tables._units import (
+    Unit,
+    differ_by_last_word,
+    names_a_time,
+    unit_in_heading,
+    words_of,
+)
 
 _Z = 3.29  # a normal variable passes it once in 2,000 times
 # With enough rows, any column shows some effect. It is worth a warning if it makes the variance of
@@ -43,7 +49,9 @@ def audit(
         refuse_mixture(column, names[column], roles, options)
         if roles.arm is not None and column in roles.rivals and len(names[column]) > 1:
             _refuse_rival(roles.arm, column, samples, options)
-    warnings = _maybe_counts(samples, roles, options)
+    warnings = _maybe_counts(samples, roles, options) + _negative_time(samples, roles, options)
+    for column in roles.watched:
+        warnings += _summary_rows(column, names[column], samples, options)
     if known := _summaries.tool_of_summary(roles.columns):
         warnings.append(f"the rows are {known[0]}, and not raw samples; to save those, {known[1]}")
     varying = [c for c in roles.watched if len(names[c]) > 1 and c.kind is not Kind.COUNT]
@@ -95,6 +103,15 @@ def refuse_mixture(column: Profile, names: Sequence[str], roles: Roles, options:
         return
     if len(names) < 2:
         return
+    # Beside times, or amounts that state their unit, a currency is only a label.
+    if column.is_called(_profile.CURRENCY) and not any(
+        value.unit or names_a_time(value.heading) for value in roles.values
+    ):
+        raise ValueError(
+            f"the column {quoted(name)} mixes {listing(names, 4)}; convert the values to one "
+            f"currency and name it in their heading, as in price_usd, or pass "
+            f"{spell(where={name: names[0]})}"
+        )
     words = words_of(column.heading)
     # A column called "value" says nothing of what it holds, so another column must.
     is_melted = roles.values[0].is_called(_profile.VALUE) and roles.arm is not None
@@ -143,6 +160,40 @@ def _maybe_counts(samples: Samples, roles: Roles, options: Options) -> list[str]
                     f"{options.spell(count=NO_COUNTS)} if not"
                 ]
     return []
+
+
+def _negative_time(samples: Samples, roles: Roles, options: Options) -> list[str]:
+    """Warn of one negative number, such as -1, among times: logs write it for a failure."""
+    if not all(_holds_times(column) for column in roles.values):
+        return []
+    is_negative = (samples.values < 0) & np.isfinite(samples.values) & ~samples.failed
+    found = np.unique(samples.values[is_negative])
+    if len(found) != 1:  # a delay or a difference takes many negative values
+        return []
+    mark = f"{found[0]:.15g}"
+    return [
+        f"the time {mark} may mark a failure, but was taken as measured, in "
+        f"{counted(int(is_negative.sum()), 'row')}{samples.tally(is_negative)}; write failed in "
+        f"its place, or pass {options.spell(missing=[mark])} to skip it"
+    ]
+
+
+def _holds_times(column: Profile) -> bool:
+    return column.unit.kind == "time" if column.unit else names_a_time(column.heading)
+
+
+def _summary_rows(
+    column: Profile, names: Sequence[str], samples: Samples, options: Options
+) -> list[str]:
+    """Warn of a column that is blank beside samples, and calls the other rows a mean or such."""
+    is_named = samples.codes[column] >= 0
+    if len(SUMMARY_NAMES.intersection(map(str.lower, names))) < 2 or is_named.all():
+        return []
+    return [
+        f"the column {quoted(column.name)} calls {counted(int(is_named.sum()), 'row')} "
+        f"{listing(names, 4)}, yet they were taken as samples; pass "
+        f"{options.spell(where={column.name: ''})} to leave them out"
+    ]
 
 
 def _effect_of(

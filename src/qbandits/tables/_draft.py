@@ -70,8 +70,8 @@ class Draft:
         self.doubt(may_not_hold_samples(column), **advice)
 
     def offer(self, when: str, **options: Any) -> None:
-        """Add other options to the advice, with the case in which they are the right ones."""
-        self._alternatives.append(f"{self.options.spell(**options)} {when}")
+        """Add other options to the advice, if any, with the case in which they are right."""
+        self._alternatives.append(f"{self.options.spell(**options)} {when}".lstrip())
 
     def refuse_if_in_doubt(self) -> None:
         if self._causes:

@@ -77,7 +77,9 @@ def _offer_other_readings(draft: Draft, arm: Profile | None, candidates: Sequenc
     options = draft.options
     counts = [column for column in candidates[1:] if column.is_called(MAYBE_COUNT)]
     is_long = options.arm or options.count or (arm and arm.is_called(ARM))
-    if counts and options.count is None:
+    if arm and len(candidates) > len(arm.cells) == len(arm.levels):
+        draft.offer("transpose the table if each row holds one arm's samples")
+    elif counts and options.count is None:
         draft.offer("if it is a histogram", **draft.advice, count=counts[0].name)
     elif not is_long and not differ_in_unit(candidates):
         draft.offer("if each of them is an arm", wide=True)

@@ -10,7 +10,17 @@ from qbandits.tables._draft import Draft, may_not_hold_samples
 from qbandits.tables._guess_arm import MOST_NUMBERED_ARMS, arm_likelihood, may_number_arms
 from qbandits.tables._guess_value import by_likelihood, differ_in_unit, guess_value
 from qbandits.tables._options import listing, quoted
-from qbandits.tables._profile import CLOCK, COUNTER, ENTITY, MAYBE_COUNTER, SETTING, Kind, Profile
+from qbandits.tables._profile import (
+    CLOCK,
+    COUNTER,
+    DERIVED,
+    ENTITY,
+    MAYBE_COUNTER,
+    SETTING,
+    Kind,
+    Profile,
+)
+from qbandits.tables._samples import SUMMARY_NAMES
 
 _MOST_IN_ADVICE = 8
 
@@ -90,6 +100,10 @@ def _checked(draft: Draft, columns: Sequence[Profile]) -> list[Profile]:
     if odd := _counters_and_clocks(columns):
         rest = [column for column in columns if column not in odd] or odd
         return _advise(draft, may_not_hold_samples(odd[0]), rest, may_all_be_arms=True)
+    if derived := _derived(columns):
+        cause = f"the column {quoted(derived[0].name)} may be worked out from the others"
+        rest = [column for column in columns if column not in derived]
+        return _advise(draft, cause, rest, may_all_be_arms=True)
     has_no_units = all(column.unit is None for column in columns)
     if differ_in_unit(stated):
         cause = f"the headings name different units or measures: {names}"
@@ -98,7 +112,32 @@ def _checked(draft: Draft, columns: Sequence[Profile]) -> list[Profile]:
         verb = "are the arms" if len(columns) > 1 else "holds the values"
         cause = f"cannot tell whether {names} {verb}, beside the column {quoted(other.name)}"
         return _advise(draft, cause, columns, may_all_be_arms=has_no_units)
+    if alike := _passed_over(draft, columns):
+        cause = f"cannot tell whether the column {quoted(alike[0].name)} is an arm"
+        both = sorted([*alike, *columns], key=lambda column: column.position)
+        draft.doubt(cause, columns=[column.name for column in both[:_MOST_IN_ADVICE]])
+        draft.offer("if it is not", wide=True)
     return []
+
+
+def _derived(columns: Sequence[Profile]) -> list[Profile]:
+    """People add a difference or a mean to the right of the arms that it is made from."""
+    if any(c.is_called(DERIVED) or c.heading.lower() in SUMMARY_NAMES for c in columns[:2]):
+        return []  # the arms themselves have such names
+    return [column for column in columns[2:] if column.is_called(DERIVED)]
+
+
+def _passed_over(draft: Draft, arms: Sequence[Profile]) -> list[Profile]:
+    """Return the columns whose cells look like the arms', under a heading such as "seq"."""
+    others = draft.of_kind(Kind.INDEX, Kind.ID, Kind.STATUS)
+    return [
+        column
+        for column in others
+        if column.heading
+        and not column.is_called(ENTITY)
+        and column.is_scattered
+        and any(arm.is_whole and arm.median / 4 < column.median < 4 * arm.median for arm in arms)
+    ]
 
 
 def _advise(

@@ -46,6 +46,11 @@ COUNTER = re.compile(
     r"#|unnamed 0|index level 0|id|idx|index|no|nr|row|run|trial|rep|repetition|replicate|iter"
     r"|iteration|seed|seq|(row|run|trial|rep|iter|iteration|step|sample|request) ?(id|no|number|#)"
 )
+CURRENCY = re.compile(r"(\w+ )*(currency|ccy)( code)?")
+DERIVED = re.compile(
+    r"(\w+ )?(diff|difference|delta|change|ratio|speedup|improvement|total|average|avg|mean)"
+    r"( (\w+|%))?"
+)
 MAYBE_COUNTER = re.compile(r"step|sample|request|round|i")
 _ID = re.compile(r"(\w+ )*(id|uuid|guid|pid|uid)|(user|session|request|trace|order|client|job)id")
 _STAMP = re.compile(r"(\w+ )*(time ?stamp|date ?time|date)( (s|ms|us|ns|utc))?|\w+ at")
@@ -188,6 +193,12 @@ class Profile:
     def keeps_rising(self) -> bool:
         """Whether there are many numbers, and each is above the last, as a clock's are."""
         return len(self._steps) >= _FEW and min(self._steps) > 0
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether many numbers come in no order and some repeat, as no row numbers or codes do."""
+        is_varied = _FEW < len(self.levels) < len(self.numbers)
+        return is_varied and _share(step < 0 for step in self._steps) > 0.3
 
     @cached_property
     def is_evenly_spaced(self) -> bool:

@@ -13,6 +13,7 @@ from qbandits.tables._failures import failing_cells
 from qbandits.tables._numbers import CellError, CommaError, NotANumberError, NumberReader, is_word
 from qbandits.tables._options import Options, listing, quoted
 from qbandits.tables._profile import Kind, Profile
+from qbandits.tables._quantities import unit_of_cell
 from qbandits.tables._roles import Roles, likeliest_metric, matches
 from qbandits.tables._source import UNCALCULATED, Block, Cells, Source, as_text, tidy_name
 from qbandits.tables._table import Mask, Values
@@ -185,6 +186,10 @@ class RowReader:
             f"{quoted(column.name)}); counts are whole numbers from 0 up, and not shares or weights"
         )
 
+    def _may_start_a_table(self, cell: str) -> bool:
+        """Whether a cell among the values reads like a heading, as where two files were joined."""
+        return cell in self._source.headings or unit_in_heading(cell) is not None
+
     def _explained(self, error: CellError, column: Profile) -> ValueError:
         if error.cell == UNCALCULATED:
             return _never_calculated(column)
@@ -199,6 +204,14 @@ class RowReader:
             remedies = f"keep one kind of unit, as with {spell(where=choice)}"
         elif column.is_text and isinstance(error, NotANumberError):
             remedies = "write each value as one number, as in 12.5, 12.5 ms or 00:01:47"
+        elif self._may_start_a_table(error.cell):
+            # To skip the cell would put the rows below it under the wrong headings.
+            remedies = "if another table starts here, give it the same header or a file of its own"
+        elif isinstance(error, NotANumberError) and unit_of_cell(error.cell):
+            remedies = (
+                "it has a unit and other values have none: give theirs in each cell, or in the "
+                f"heading, as in latency_ms, or pass {spell(missing=[error.cell[:60]])} to skip it"
+            )
         else:
             remedies = (
                 "correct it, write failed for a failure, or pass "

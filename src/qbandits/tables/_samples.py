@@ -18,7 +18,8 @@ from qbandits.tables._table import Mask, Values
 
 SUMMARY_NAMES = frozenset(
     {"total", "totals", "grand total", "sum", "mean", "average", "avg", "median", "min", "max"}
-    | {"count", "std", "stdev", "summe", "gesamt"}
+    | {"count", "std", "stdev", "stddev", "std dev", "std. dev.", "standard deviation", "variance"}
+    | {"minimum", "maximum", "geomean", "p50", "p90", "p95", "p99", "summe", "gesamt"}
 )
 
 
