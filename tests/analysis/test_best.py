@@ -237,3 +237,13 @@ def test_skipped_values_are_announced():
 def test_bad_arguments(data, options, error, message):
     with pytest.raises(error, match=message):
         best(data, **{"quantile": 0.5, **options})
+
+
+def test_columns_choose_among_a_mappings_keys():
+    arms = {"a": np.arange(100.0), "b": np.arange(100.0) + 200, 3: np.arange(100.0) + 400}
+    rows = np.random.default_rng(0).permutation(100)
+    arms = {name: values[rows] for name, values in arms.items()}
+    assert best(arms, 0.5, columns=["a", "b"]).best == "b"
+    assert list(best(arms, 0.5, columns=["a", "3"]).arms) == ["3", "a"]
+    with pytest.raises(ValueError, match="there is no arm 'c'"):
+        best(arms, 0.5, columns=["a", "c"])

@@ -142,3 +142,26 @@ def test_the_gate_is_drawn(run, write, tmp_path, old, tolerance):
     assert "Fail, with a tolerance of 5" in text
     assert "$x$  p99" in text
     assert ("in percent" in text) == (old == 100 and tolerance == "5%")
+
+
+def test_an_arm_without_values_does_not_pass(run, write, tmp_path):
+    write("t.csv", old=100, new=90)
+    with (tmp_path / "t.csv").open("a") as file:
+        file.write("crashed,\ncrashed,NA\n")
+    command = "ab t.csv -q median --minimize --tolerance 5% --check --a old"
+    assert "no results, and may have crashed: crashed" in run(command, 3).out
+    run(f"{command} --b new")
+    only_old = "best t.csv -q median --where name=old --where name=crashed"
+    assert "there are no values for 'crashed'" in run(only_old, 2).err
+
+
+def test_files_of_one_benchmark_each_say_if_their_names_differ(run, write):
+    write("before.csv", encode=100)
+    write("after.csv", decode=90)
+    notes = run("ab before.csv after.csv -q median --minimize --tolerance 5%").err
+    assert "in the files they are 'encode', 'decode'" in notes
+
+
+def test_one_arm_alone_points_to_the_columns_left_out(run, tmp_path):
+    (tmp_path / "t.csv").write_text("name,tag,ms\nx,a,1\nx,b,2\n")
+    assert "if it is one of 'tag'" in run("best t.csv -q median --arm name", 2).err

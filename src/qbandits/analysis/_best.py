@@ -181,9 +181,14 @@ def best_of(table: Table, goal: Goal, t_opt: float, *, epsilon_is_chosen: bool) 
     """Answer for arms that have been read and checked."""
     if len(table.arms) < 2:
         found = f"only {listing(table.arms)}" if table.arms else "none"
+        hint = "to bound one arm's quantile, use interval"
+        if table.columns.left_out:
+            others = listing(table.columns.left_out)
+            hint = f"name the arms' column if it is one of {others}, or {hint}"
+        if table.empty:
+            hint = f"there are no values for {listing(table.empty)}"
         raise ValueError(
-            f"choosing the best takes at least two arms, and the data has {found}; "
-            "to bound one arm's quantile, use interval"
+            f"choosing the best takes at least two arms, and the data has {found}; {hint}"
         )
     if goal.top != 1 or goal.budget is not None:
         raise ValueError("best names one arm from the rows at hand; leave out top and budget")

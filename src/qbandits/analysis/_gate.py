@@ -35,7 +35,7 @@ class Gate:
         verdict: "fail" if any comparison fails, "pass" if all pass and no benchmark is missing,
             and else "undecided". None without a tolerance.
         comparisons: One for each treatment or benchmark at each quantile, with its share of delta.
-        missing: The benchmarks that have results before, and none after.
+        missing: The benchmarks that have results before and none after, or the arms with none.
         tolerance: How much worse b may be, in the samples' units or as a share such as "5%".
         minimize: Whether smaller is better.
         delta: The error probability that the comparisons share.
@@ -87,7 +87,7 @@ class Pairing:
         table: All the arms.
         pairs: The names of each a and b in the table.
         benchmarks: Where two sets of results were matched by name, the name of each pair.
-        missing: The benchmarks that have results before, and none after.
+        missing: The benchmarks that have results before and none after, or the arms with none.
     """
 
     table: Table
@@ -209,9 +209,12 @@ def against_control(table: Table, a: str | None, b: Sequence[str], options: Opti
     others = [name for name in table.arms if name not in treatments]
     if a is None and len(others) == 1:
         a = others[0]
+    # Unless the treatments are named, an arm with no values is one of them.
+    missing = () if b else table.empty
     if not treatments:
-        return Pairing(table, [pair_of(table, a, None, options)])
-    return Pairing(table, [pair_of(table, a, name, options) for name in treatments])
+        return Pairing(table, [pair_of(table, a, None, options)], missing=missing)
+    pairs = [pair_of(table, a, name, options) for name in treatments]
+    return Pairing(table, pairs, missing=missing)
 
 
 def matched_by_name(before: Table, after: Table, options: Options) -> Pairing:

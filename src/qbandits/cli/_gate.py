@@ -100,5 +100,6 @@ def _verdict(gate: Gate, tolerance: float | str) -> list[str]:
         lines.append(_answers.more_rows(gate.comparisons[0], advice))
     if gate.missing:
         gone = _answers.names(gate.missing, {})
-        lines.append(f"Undecided: these have no results after, and may have crashed: {gone}.")
+        when = " after" if gate.comparisons[0].benchmark else ""
+        lines.append(f"Undecided: these have no results{when}, and may have crashed: {gone}.")
     return lines

@@ -103,6 +103,7 @@ class _Building:
             tool=preset.tool if preset and is_cost else None,
             failures=failures,
             timed_out=self._reader.timed_out,
+            empty=tuple(name for name in samples.names if name not in arms),
         )
 
     def _read(self) -> Iterator[Rows]:

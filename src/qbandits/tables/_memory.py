@@ -17,7 +17,7 @@ from qbandits.tables._failures import FAILURES
 from qbandits.tables._formats import with_preset
 from qbandits.tables._frame import is_frame, source_of_frame
 from qbandits.tables._numbers import CellError, NumberReader
-from qbandits.tables._options import Options, quoted, some_names
+from qbandits.tables._options import Options, listing, quoted, some_names
 from qbandits.tables._quantities import unit_of_cell
 from qbandits.tables._table import Arms, Table
 from qbandits.tables._units import SECOND, any_unit, finest
@@ -41,9 +41,14 @@ def table_of(data: Any, options: Options) -> Table:
             "where, count and one_per name columns, which a mapping lacks; pass them to "
             "qbandits.read_arms, or pass a DataFrame"
         )
-    arms = {str(name): _amounts(f"arm {quoted(str(name))}", data[name]) for name in data}
-    if len(arms) < len(data):
+    keys = {str(key): key for key in data}
+    if len(keys) < len(data):
         raise ValueError('two arms have the same name as text, as 1 and "1" do; rename one')
+    if unknown := [name for name in options.columns if name not in keys]:
+        raise ValueError(f"there is no arm {quoted(unknown[0])}. The arms are {listing(keys)}.")
+    arms = {
+        name: _amounts(f"arm {quoted(name)}", data[keys[name]]) for name in options.columns or keys
+    }
     table = Table({})
     if isinstance(data, Arms) and data.table is not None:
         table, arms = _as_it_was_read(data.table, arms, options)
@@ -66,7 +71,8 @@ def _as_it_was_read(
             # The user may have sorted or cut the array since, so the failures are found again.
             failed = amounts.values == table.arms[name][table.failures[name]][0]
         restored[name] = Amounts(amounts.values, amounts.unit or unit, failed)
-    return replace(table, name="", notes=(), direction_notes=()), restored
+    empty = () if options.columns else table.empty
+    return replace(table, name="", notes=(), direction_notes=(), empty=empty), restored
 
 
 def _with_arms(table: Table, arms: dict[str, Amounts], options: Options) -> Table:

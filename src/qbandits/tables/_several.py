@@ -62,10 +62,14 @@ def join_files(tables: Sequence[Table], options: Options) -> Table:
     headings = {table.value or next(iter(table.arms)) for table in tables} - {"1"}
     used = {name: role for table in tables for name, role in table.columns.used.items()}
     left_out = dict.fromkeys(name for table in tables for name in table.columns.left_out)
+    notes = [note for table in tables for note in table.notes]
+    own_names = dict.fromkeys(name for table in tables if table.arm_column for name in table.arms)
+    if len(own_names) > 1:
+        notes.append(f"named each arm after its file; in the files they are {listing(own_names)}")
     return Table(
         {name: values for name, table in by_name.items() for values in table.arms.values()},
         value=headings.pop() if len(headings) == 1 else None,
-        notes=tuple(note for table in tables for note in table.notes),
+        notes=tuple(notes),
         warnings=tuple(warning for table in tables for warning in table.warnings),
         unit=tables[0].unit,
         columns=Columns(used, tuple(name for name in left_out if name not in used)),

@@ -73,6 +73,7 @@ class Table:
         failures: For each arm that has some, which values stand for a failure.
         timed_out: Whether some failures are timeouts, which shows that the values are times.
         direction_notes: Those of the notes that follow from the direction.
+        empty: The arms that were left out because they have no values.
     """
 
     arms: dict[str, Values]
@@ -88,6 +89,7 @@ class Table:
     failures: Mapping[str, Mask] = field(default_factory=dict)
     timed_out: bool = False
     direction_notes: tuple[str, ...] = ()
+    empty: tuple[str, ...] = ()
 
     @property
     def label(self) -> str | None:
