@@ -114,7 +114,7 @@ def main():
         print(f"{name}: {seconds(call, 1) / (n // 50) * 1e6:.0f} us for each update and look")
     table = seconds(lambda: confseq.RankTable(confseq.BetaBinomial(), 0.9, 0.005, "lower").upto(n))
     print(f"A beta-binomial rank table of {n:,} entries: {table * 1e3:.0f} ms")
-    print(f"\nMissed: {'; '.join(missed)}" if missed else "\nEvery target is met.")
+    print(f"\nMissed: {'; '.join(missed)}" if missed else "\nNo target was missed.")
     return int(bool(missed))
 
 

@@ -16,7 +16,6 @@ import numpy as np
 from scipy import stats
 
 import qbandits as qb
-from qbandits.bench import load_suite
 
 BOUNDS = ("beta-binomial", "stitched", "stitched-simple", "dkw")
 LONG = 50_000
@@ -77,20 +76,21 @@ def per_pull():
     specs = [f"{name}:bound={bound}" for name in ("qlucb", "qpac") for bound in BOUNDS]
     for spec in [*specs, "doubled-max-q"]:
         envs = problems if spec == "doubled-max-q" else problems | shortest
-        print(f"{spec:<30}" + "".join(f"{cost(spec, env):>14.2f}" for env in envs.values()))
+        costs = [cost(spec, env) for env in envs.values()]
+        rate = 1e-6 / np.median(costs) / draw()
+        cells = "".join(f"{each:>14.2f}" for each in costs)
+        print(f"{spec:<30}{cells:<84}   median: {rate:.0f} million pulls a second")
     print("targets: at most 10 (goal: 4), and 2.5 for doubled-max-q\n")
 
 
-def top_two():
-    agent, seeds, costs, pulls = qb.TopTwo(), range(8), {}, []
-    for problem in load_suite("standard").problems:
-        pulls.append(sum(qb.run(agent, problem.env, seed).pulls for seed in seeds))
-        label = f"{problem.name} {problem.env.unwrapped.goal.quantile}"
-        costs[label] = draws_for(agent, problem.env, seeds) / pulls[-1]
-    overall = np.average(list(costs.values()), weights=pulls)
-    show("top-two on the standard problems, draws a pull", overall, "at most 200")
-    show("  on the median problem", np.median(list(costs.values())), "")
-    show(f"  on the dearest, {max(costs, key=costs.get)}", max(costs.values()), "")
+def radius_at_each_pull():
+    """The natural first draft of an agent, against QLUCB with its rank tables."""
+    bound, sizes = qb.confseq.BetaBinomial(), range(100, 1100, 10)
+    seconds, _ = cpu_seconds(
+        lambda: [bound.radius(n, p, 0.005) for n in sizes for p in (0.475, 0.5)]
+    )
+    ratio = seconds / len(sizes) / draw() / cost("qlucb", tied_arms(10, 10 * LONG))
+    show("two calls of radius, over a whole pull of QLUCB", ratio, "")
 
 
 def scaling():
@@ -126,6 +126,7 @@ def stepping():
 
     ours, theirs = np.min([(pull(), balance()) for _ in range(3)], axis=0)
     show("a pull through env.step with QLUCB, over a CartPole-v1 step", ours / theirs, "at most 2")
+    show("  thousand pulls a second", 1e-3 / ours, "")
 
 
 def paper():
@@ -155,7 +156,9 @@ def paper():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="What a pull costs, in draws.")
     parser.add_argument("--paper", action="store_true", help="time the whole paper suite")
-    parts = [paper] if parser.parse_args().paper else [per_pull, top_two, scaling, stepping]
+    parts = (
+        [paper] if parser.parse_args().paper else [per_pull, scaling, stepping, radius_at_each_pull]
+    )
     print(f"a draw: {draw() * 1e9:.1f} ns\n")
     for part in parts:
         part()
