@@ -1,6 +1,6 @@
 """Compare borderline with Q-SR on the problems of the wide suite, given budgets.
 
-python scripts/compare_budget_wide.py            # about three minutes
+python scripts/compare_budget_wide.py            # about two minutes
 
 Each problem gets the budget at which Q-SR errs in about a fifth of its runs. That budget is found
 on other seeds than the comparison's. The script fails if borderline is anywhere behind by more
