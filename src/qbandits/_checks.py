@@ -52,6 +52,8 @@ def sample(name: str, value: Any) -> float:
     """Return a measurement of the named arm as a float. It may be infinite."""
     if isinstance(value, str | bytes) or not hasattr(value, "__float__") or np.ndim(value):
         raise TypeError(f"a sample of arm {name!r} must be one number, not {value!r}")
+    if isinstance(value, np.timedelta64 | np.datetime64):  # the number would be in any unit
+        raise TypeError(f"a sample of arm {name!r} must be a number, as of seconds, not {value!r}")
     if isinstance(value, np.complexfloating):  # NumPy would drop the imaginary part
         raise TypeError(f"a sample of arm {name!r} must be a real number, not {value!r}")
     is_masked = isinstance(value, np.ma.MaskedArray) and bool(value.mask)
