@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qbandits as qb
-from qbandits.agents._elimination import interpolated_quantile
 from qbandits.agents.batch_elimination import BatchElimination
 from qbandits.agents.q_sar import QSAR, best_is_clearer
 from qbandits.agents.q_sr import QSR
 from qbandits.agents.uniform import UniformSampling
+from qbandits.confseq import interpolated_quantile
 from table_play import play
 
 AGENTS = [QSAR, QSR, BatchElimination, UniformSampling]

@@ -124,12 +124,16 @@ def test_crossing_cdfs_refute_dominance_both_ways_and_show_neither():
     assert dominance_p_value(a, b, (-1, 1)) == dominance_p_value(b, a, (-1, 1)) == 1
 
 
+# The newer class, which interpolates between its atoms, came with SciPy 1.16.
+TWO_COINS = getattr(stats, "Binomial", stats.binom)(n=2, p=0.5)
+
+
 @pytest.mark.parametrize(
     ("null", "values"),
     [
         (stats.bernoulli(0.5), [0, 1]),
-        (stats.Binomial(n=2, p=0.5), [0, 1, 1, 2]),
-        (stats.Binomial(n=2, p=0.5).cdf, [0, 1, 1, 2]),
+        (TWO_COINS, [0, 1, 1, 2]),
+        (TWO_COINS.cdf, [0, 1, 1, 2]),
         (lambda x: stats.randint(0, 2, loc=-1).cdf(x), [-1, 0]),
         (stats.randint(3, 5, loc=0.1), [3.1, 4.1]),  # 4.1 - 0.1 is below 4
         (stats.randint(1, 3, loc=1.2), [2.2, 3.2]),  # 2.2 - 1.2 is above 1

@@ -179,6 +179,7 @@ def test_names_that_are_numbers_are_not_positions():
         (("a", [1.0, math.nan]), "is NaN"),
         (("a", np.ma.array([1.0, 2.0], mask=[0, 1])), "is masked"),
         (("a", np.complex128(1 + 2j)), "a real number"),
+        (("a", np.timedelta64(5, "ns")), "must be a number, as of seconds"),
         (("a", {0: 1.5}), "as a list"),
         (("a", {2.5, 1.5}), "as a list"),
         (("a", "1.5"), "must be one number"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from qbandits.agents._budget import budget_of
 from qbandits.agents.base import Agent, Floats, Pull, Recommend, Select, name_arms
+from qbandits.confseq import interpolated_quantile
 from qbandits.goal import Goal
 
 
@@ -79,26 +80,3 @@ def successive_sizes(n_arms: int, phases: int, budget: int, scale: float) -> lis
     # Lowered by more than its rounding error, so that a whole quotient is not rounded up.
     share = (budget - n_arms) / scale * (1 - 1e-14)
     return [math.ceil(share / active) or 1 for active in range(n_arms, n_arms - phases, -1)]
-
-
-def interpolated_quantile(ordered: Floats, level: float) -> float:
-    """Interpolate between two of the sorted samples, as `numpy.quantile` does by default.
-
-    The result is never NaN. Between a number and an infinity it is the infinity, and between
-    opposite infinities it is the nearer one.
-
-    >>> interpolated_quantile(np.array([1.0, 2.0, 3.0, np.inf]), 0.5)
-    2.5
-    >>> interpolated_quantile(np.array([-np.inf, np.inf]), 0.9)
-    inf
-    """
-    position = level * (len(ordered) - 1)
-    nearest = round(position)
-    if abs(position - nearest) <= 1e-15 * position:  # in floats, 0.07 * 100 is just above 7
-        return float(ordered[nearest])
-    below = int(position)
-    low, high = float(ordered[below]), float(ordered[below + 1])
-    if low == high or (math.isinf(low) and math.isinf(high)):
-        return float(ordered[nearest])
-    share = position - below
-    return low * (1 - share) + high * share

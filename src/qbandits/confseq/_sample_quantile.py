@@ -1,7 +1,8 @@
 """The sample quantile.
 
-Agents, live searches and plots of a run take the lower one, of which the goal speaks. Answers on a
-file show the interpolated one, so that they match what users get from NumPy or a spreadsheet.
+Most agents, live searches and plots of a run take the lower one, of which the goal speaks. Answers on a
+file show the interpolated one, so that they match what users get from NumPy or a spreadsheet, and
+the published fixed-budget agents rank by it.
 """
 
 import math
@@ -47,15 +48,23 @@ def sample_quantile(samples: ArrayLike, level: float) -> float:
 def interpolated_quantile(ordered: Floats, level: float) -> float:
     """Return `numpy.quantile`'s default for sorted samples, or NaN if there are none.
 
-    Between a finite sample and an infinite one, where NumPy gives NaN, it is the infinite one.
+    Where NumPy gives NaN, beside an infinite sample, this is that sample, or the nearer of two.
+    It is plain arithmetic, so that an agent's fast path can compile it.
 
     >>> interpolated_quantile(np.arange(1.0, 11.0), 0.9)
     9.1
+    >>> interpolated_quantile(np.array([1.0, 2.0, np.inf]), 0.6)
+    inf
     """
     if not len(ordered):
         return math.nan
-    below, fraction = divmod((len(ordered) - 1) * level, 1)
-    pair = ordered[int(below) : int(below) + (2 if fraction else 1)]
-    if np.isinf(pair).any():
-        return float(pair[np.isinf(pair)][0])
-    return float(np.quantile(pair, fraction))
+    position = level * (len(ordered) - 1)
+    nearest, below = round(position), int(position)
+    if abs(position - nearest) <= (1 - _ROUND_DOWN) * position:
+        return float(ordered[nearest])
+    low, high, share = float(ordered[below]), float(ordered[below + 1]), position - below
+    if math.isinf(low) and math.isinf(high):
+        return float(ordered[nearest])
+    if math.isinf(high - low):
+        return low * (1 - share) + high * share
+    return low + (high - low) * share if share < 0.5 else high - (high - low) * (1 - share)
