@@ -19,6 +19,8 @@ class Progress:
         self._failing_agents: set[str] = set()
         if shown:
             with self._drawing():
+                # Fail here if nobody reads: a half-made bar of tqdm 4.66 raises when it is freed.
+                print(end="\r", file=sys.stderr, flush=True)
                 self._bar = tqdm(
                     desc=title,
                     total=total,

@@ -1,8 +1,8 @@
 """The sample quantile.
 
-Most agents, live searches and plots of a run take the lower one, of which the goal speaks. Answers on a
-file show the interpolated one, so that they match what users get from NumPy or a spreadsheet, and
-the published fixed-budget agents rank by it.
+Most agents, live searches and plots of a run take the lower one, of which the goal speaks. Answers
+on a file show the interpolated one, to match what users get from NumPy or a spreadsheet, and the
+published fixed-budget agents rank by it.
 """
 
 import math
