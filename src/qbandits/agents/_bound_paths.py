@@ -25,6 +25,7 @@ class BoundPaths:
 
     def __init__(self, streams: Sequence[SampleStream], bounds: Sequence[QuantileBound]) -> None:
         self._streams, self._bounds = streams, bounds
+        self._margins = [(t, b.margin) for t, b in enumerate(bounds) if b.margin is not None]
         self._largest = max(min(_LARGEST_BLOCK, _MOST_VALUES // len(streams)), 256)
         levels = np.array([bound.ranks.p for bound in bounds])
         self._windows = [Windows(levels) for _ in streams]
@@ -39,7 +40,7 @@ class BoundPaths:
         size = min(_FIRST_BLOCK + n // 8, self._largest)  # what the run leaves unread is wasted
         ranks = tuple([bound.ranks.upto(n + size) for bound in self._bounds])
         self._windows[arm].follow(self._streams[arm].take(size), ranks, self.values[arm])
-        for bound, path in zip(self._bounds, self.values[arm], strict=True):
-            if bound.margin is not None:  # the first value is the last block's, and already lowered
-                path[1 : size + 1] = bound.margin.bar(path[1 : size + 1])
+        for t, margin in self._margins:
+            new = self.values[arm, t, 1 : size + 1]  # the first is the last block's, and lowered
+            new[:] = margin.bar(new)
         self.start[arm], self.length[arm] = n, size

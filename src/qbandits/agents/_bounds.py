@@ -26,6 +26,7 @@ class ArmBounds:
         self.values = [
             [-math.inf if b.ranks.side == "lower" else math.inf] * n_arms for b in bounds
         ]
+        self._tracked = [(*b, values) for b, values in zip(self.bounds, self.values, strict=True)]
         self._samples: dict[int, EmpiricalDistribution] = {}
 
     def update(self, arm: int, samples: Floats) -> None:
@@ -36,7 +37,7 @@ class ArmBounds:
         for sample in samples.tolist():
             seen.add(sample)
         n = len(seen)
-        for (ranks, margin), values in zip(self.bounds, self.values, strict=False):
+        for ranks, margin, values in self._tracked:
             value = seen.order_statistic(ranks.upto(n).item(n))
             values[arm] = value if margin is None else margin.bar(value)
 

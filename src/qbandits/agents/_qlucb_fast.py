@@ -6,7 +6,6 @@ still beat the best of those. A round then costs the same however many arms ther
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,6 @@ from qbandits.agents.base import Floats, Integers, Played, Recommend, SampleStre
 _LOWER, _UPPER = range(2)  # QLUCB's bounds, in its order
 _NOBODY, _NEEDS_SAMPLES, _OUT_OF_PULLS = -1, -2, -3
 _ROOT = 1  # the node of a tournament tree that holds its winner
-
-
-class _State(NamedTuple):
-    paths: Floats  # the `values` of `BoundPaths`,
-    length: Integers  # and its `length`
-    at: Integers  # each arm's place in its block of the paths
-    lower: Floats  # each arm's bounds at that place
-    upper: Floats
-    by_lower: Integers  # the tournament trees of the waiting arms
-    by_upper: Integers
-    pulled: Integers  # begins with the arms of the round: the leader, then the challengers
 
 
 def play(
@@ -44,10 +32,10 @@ def play(
     at, pulled = np.ones(n_arms, np.int64), np.arange(n_arms)  # the first round pulled every arm
     lower, upper = paths.values[:, :, 1].T.copy()
     by_lower, by_upper = np.full((2, 2 << (n_arms - 1).bit_length()), _NOBODY)
-    state = _State(paths.values, paths.length, at, lower, upper, by_lower, by_upper, pulled)
+    arrays = paths.values, paths.length, at, lower, upper, by_lower, by_upper, pulled
     size, left = n_arms, max_pulls - n_arms
     while True:
-        outcome, size, left = _play_rounds(state, size, left, all_ties)
+        outcome, size, left = _play_rounds(*arrays, size, left, all_ties)
         if outcome != _NEEDS_SAMPLES:
             answer = None if outcome == _OUT_OF_PULLS else Recommend(outcome)
             return Played(answer, (paths.start + at).tolist())
@@ -58,12 +46,20 @@ def play(
 
 
 @jit
-def _play_rounds(state: _State, size: int, left: int, all_ties: bool) -> tuple[int, int, int]:
-    """Play on from a round of ``size`` arms, with ``left`` pulls to go.
-
-    Return the winner, or whether samples or pulls ran out, and the new ``size`` and ``left``.
-    """
-    paths, length, at, lower, upper, by_lower, by_upper, pulled = state
+def _play_rounds(
+    paths: Floats,  # the `values` of `BoundPaths`,
+    length: Integers,  # and its `length`
+    at: Integers,  # each arm's place in its block of the paths
+    lower: Floats,  # each arm's bounds at that place
+    upper: Floats,
+    by_lower: Integers,  # the tournament trees of the waiting arms
+    by_upper: Integers,
+    pulled: Integers,  # begins with the arms of the last round: the leader, then the challengers
+    size: int,  # how many those are
+    left: int,  # the pulls to go
+    all_ties: bool,
+) -> tuple[int, int, int]:
+    """Return the winner, or whether samples or pulls ran out, and the new ``size`` and ``left``."""
     while True:
         for arm in pulled[:size]:
             _set_leaf(by_lower, lower, arm, arm)

@@ -1,6 +1,6 @@
 """QLUCB: Howard and Ramdas, "Sequential estimation of quantiles", section 6."""
 
-import heapq
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -72,17 +72,16 @@ class QLUCB(Agent):
 
     def act(self) -> Pull | Recommend | Select:
         if not self._round:
-            lower, upper = self._bounds.values
-            if self._goal.top == 1 and (winner := separated(lower, upper)) is not None:
+            (lower, upper), top = self._bounds.values, self._goal.top
+            if top == 1 and (winner := separated(lower, upper)) is not None:
                 return Recommend(winner)
-            leaders = heapq.nlargest(self._goal.top, range(len(lower)), key=lower.__getitem__)
-            others = dict(enumerate(upper))
+            leaders, others = _highest(lower, top), upper.copy()
             for leader in leaders:
-                del others[leader]
-            weakest, highest = leaders[-1], max(others.values())
+                others[leader] = -math.inf
+            weakest, highest = leaders[-1], max(others)
             if lower[weakest] >= highest:
                 return Select(leaders)
-            challengers = [k for k, bound in others.items() if bound == highest]
+            challengers = [k for k, u in enumerate(others) if u == highest]
             self._round.append(weakest)
             self._round.extend(challengers if self.ties == "all" else challengers[:1])
         return Pull(self._round[0])
@@ -108,3 +107,10 @@ class QLUCB(Agent):
         from qbandits.agents._qlucb_fast import play
 
         return play(self._bounds.bounds, self.ties == "all", streams, max_pulls)
+
+
+def _highest(values: list[float], count: int) -> list[int]:
+    """Return the places of the highest values, from the top down. Of equals, the first wins."""
+    if count == 1:  # the usual case, which needs no sort
+        return [values.index(max(values))]
+    return sorted(range(len(values)), key=values.__getitem__, reverse=True)[:count]

@@ -111,7 +111,8 @@ def _step_by_step(
     tracer = driver if isinstance(driver, TracingDriver) else None
     counts, pulls, accepted = [0] * n_arms, 0, []
     while True:
-        action = stepper.next_action(*observation.tolist())
+        shown, sample = observation.tolist()
+        action = stepper.next_action(shown, sample)
         observation, _, terminated, truncated, info = env.step(action)
         if action >= n_arms:
             accepted.append(action - n_arms)
