@@ -210,3 +210,30 @@ def test_tasks_that_die_together_are_tried_alone(suite):
     suite.write_text(SUITE.replace("[0.5, 0.7]", "0.5"))
     results = bench(suite, agents=agents, runs=1, executor=UnluckyWorker())
     assert [row.status for row in results] == ["failed", "decided"]
+
+
+def test_a_thread_that_is_left_asleep_does_not_hang_a_debugger_and_ends_when_it_wakes():
+    script = """if True:
+        import sys, threading
+        from concurrent.futures import ThreadPoolExecutor
+        from qbandits.bench._watchdog import Stuck, call_watched
+        from qbandits.engine import Driver
+
+        wake, went_on = threading.Event(), []
+        class Sleeper:
+            def act(self):
+                self.thread = threading.current_thread()
+                wake.wait()
+                went_on.append(True)
+        driver = object.__new__(Driver)
+        driver.agent = Sleeper()
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(call_watched, driver.decide, 0.1, in_this_thread=False)
+        assert isinstance(future.exception(), Stuck)
+        sys.settrace(lambda *event: None)
+        (lambda: None)()
+        wake.set()
+        driver.agent.thread.join()
+        assert not went_on
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=20)

@@ -8,8 +8,9 @@ import ctypes
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 from qbandits.engine import AGENT_CALLS
@@ -72,6 +73,7 @@ def _call_in_new_thread(work: Callable[[], None], seconds: float) -> None:
     finally:
         if not done.is_set():
             _raise_in(thread.ident)  # it ends as soon as it runs Python code again
+            _lower_pending_flag()
     if raised:
         raise raised[0]
 
@@ -101,6 +103,18 @@ def _takes_signals() -> bool:
 
 def _raise_in(thread: int) -> None:
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Stuck))
+
+
+def _lower_pending_flag() -> None:
+    """Take an exception in this thread, to tell Python that none is pending any more.
+
+    Before 3.13 one flag serves all threads. While it stays up for a thread that sleeps, Python 3.11
+    loops for ever in any traced call, as under a debugger. That thread raises it again on waking.
+    """
+    with suppress(Stuck):
+        _raise_in(threading.get_ident())
+        for _ in range(1000):  # it arrives at the next call or turn of a loop
+            time.sleep(0)
 
 
 @contextmanager
