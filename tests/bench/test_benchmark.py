@@ -93,11 +93,23 @@ def test_an_option_that_the_folder_cannot_see_is_pointed_out(suite, out):
     class Tuned(qb.QLUCB):
         def __init__(self, kind, ties="all"):
             super().__init__(ties=ties)
-            self._kind = kind
+            self.sort = kind
 
     bench(suite, out, runs=1, agents=[Tuned("one")])
     with pytest.warns(UserWarning, match="does not record kind of the agent 'Tuned'"):
         bench(suite, out, runs=1, agents=[Tuned("another")])
+
+
+def test_an_option_in_a_private_attribute_is_recorded(suite, out):
+    class Tuned(qb.QLUCB):
+        def __init__(self, size):
+            super().__init__()
+            self._size = size
+
+    bench(suite, out, runs=1, agents=[Tuned(5)])
+    bench(suite, out, runs=2, agents=[Tuned(5)])
+    with pytest.raises(ValueError, match=r"'size': 5.* and is now .*'size': 9"):
+        bench(suite, out, runs=3, agents=[Tuned(9)])
 
 
 def test_other_library_versions_are_pointed_out(suite, out):

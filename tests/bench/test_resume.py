@@ -1,5 +1,6 @@
 """Continuing a folder never mixes two experiments."""
 
+import functools
 import json
 
 import gymnasium as gym
@@ -105,7 +106,7 @@ def test_other_simulators_and_other_draws_are_other_problems(tmp_path):
         first, same, other = (suite_of(qb.QuantileBanditEnv(arms(s))) for s in (1, 1, 2))
         bench(first, tmp_path / arms.__name__, runs=1)
         assert len(bench(same, tmp_path / arms.__name__, runs=2)) == 2
-        with pytest.raises(ValueError, match="arm 0 was"):
+        with pytest.raises(ValueError, match="scale was 1, and is now 2"):
             bench(other, tmp_path / arms.__name__)
 
 
@@ -162,3 +163,42 @@ def test_rows_that_the_first_release_played_on_the_wrong_normal_are_not_extended
             bench(suite(5), played, runs=3)
     else:
         assert len(bench(suite(5), played, runs=3)) == 3
+
+
+def outliers(rng, size, rate=0.0):
+    return rng.normal(size=size) + 100 * (rng.random(size) < rate)
+
+
+class Outliers:
+    def __init__(self, rate):
+        self.rate = rate
+
+    def __call__(self, rng, size):
+        return outliers(rng, size, self.rate)
+
+
+IN_THE_CODE = {
+    1e-9: lambda rng, size: outliers(rng, size, 1e-9),
+    2e-9: lambda rng, size: outliers(rng, size, 2e-9),
+}
+
+
+@pytest.mark.parametrize(
+    "make_arms",
+    [
+        lambda rate: [qb.Simulator(lambda rng, size: outliers(rng, size, rate)), [5]],
+        lambda rate: [qb.Simulator(functools.partial(outliers, rate=rate)), [5]],
+        lambda rate: [qb.Simulator(Outliers(rate)), [5]],
+        lambda rate: [qb.Simulator(IN_THE_CODE[rate]), [5]],
+        lambda rate: lambda rng: [[100 * (rng.random() < rate)], [5]],
+    ],
+)
+def test_a_change_that_the_first_samples_do_not_show(tmp_path, make_arms):
+    def suite(rate):
+        env = qb.QuantileBanditEnv(make_arms(rate), qb.Goal(0.5, 0.2))
+        return qb.Suite([qb.Problem("Rare", env)], ["doubled-max-q"], runs=1)
+
+    bench(suite(1e-9), tmp_path)
+    assert len(bench(suite(1e-9), tmp_path, runs=2)) == 2
+    with pytest.raises(ValueError, match=r"was \S*1e-09\S*, and is now \S*2e-09"):
+        bench(suite(2e-9), tmp_path, runs=3)

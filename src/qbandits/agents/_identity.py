@@ -9,7 +9,8 @@ from typing import Any
 from qbandits.agents._registry import built_in_name
 from qbandits.agents.base import Agent
 
-_BOUND_MARK = ", bound source "
+# The first release recorded nothing from either of these marks on.
+_OPTIONS_MARK, _BOUND_MARK = ", private options ", ", bound source "
 
 
 def spec_of(agent: Agent) -> str:
@@ -42,6 +43,8 @@ def fingerprint(agent: Agent) -> str:
         text += f", revision {built_in.revision}"
     if source := _user_source(type(agent)):
         text += f", source {_hash(source)}"
+    if options := _private_options(agent):
+        text += f"{_OPTIONS_MARK}{options}"
     bound = getattr(agent, "bound", None)
     if hasattr(bound, "radius") and (source := _user_source(type(bound))):
         attributes = getattr(bound, "__dict__", {}).items()
@@ -52,13 +55,20 @@ def fingerprint(agent: Agent) -> str:
 
 def matches(stored: str, now: str) -> bool:
     """Return whether a stored fingerprint is of the agent whose fingerprint is ``now``."""
-    return stored in (now, now.partition(_BOUND_MARK)[0])  # the first release hashed no bound
+    return stored in (now, now.partition(_OPTIONS_MARK)[0].partition(_BOUND_MARK)[0])
 
 
 def parse_revision(stored: str) -> int:
     """Return the revision that a fingerprint names."""
     match = re.search(r", revision (\d+)(?:, |$)", stored)
     return int(match[1]) if match else 1
+
+
+def _private_options(agent: Agent) -> dict[str, object]:
+    """Return the plain options that the agent keeps as ``self._name``, which its spec lacks."""
+    names = [name for name in inspect.signature(type(agent)).parameters if not hasattr(agent, name)]
+    values = {name: getattr(agent, f"_{name}", None) for name in names}
+    return {name: value for name, value in values.items() if isinstance(value, int | float | str)}
 
 
 def _user_source(kind: type) -> str | None:

@@ -86,7 +86,7 @@ def describe_problem(prepared: PreparedProblem) -> dict[str, Any]:
     if prepared.is_random:
         entry["random"] = True
     has_own_code = not is_plain(problem.env)
-    if has_own_code:
+    if has_own_code or prepared.parameters:
         entry["parameters"] = prepared.parameters
     # Where code makes the samples, no description of the arms tells two problems apart.
     is_opaque = has_own_code or prepared.truth is None

@@ -61,6 +61,7 @@ def _options_not_kept(agent: Agent) -> tuple[str, ...]:
         for name, option in inspect.signature(type(agent)).parameters.items()
         if option.kind not in (option.VAR_POSITIONAL, option.VAR_KEYWORD)
         and not hasattr(agent, name)
+        and not isinstance(getattr(agent, f"_{name}", None), int | float | str)
     )
 
 

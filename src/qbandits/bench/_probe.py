@@ -1,6 +1,7 @@
 """A short episode that shows what an environment is, so that two of them can be compared."""
 
 import contextlib
+import functools
 import hashlib
 import inspect
 import io
@@ -9,6 +10,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -18,7 +20,7 @@ from numpy.typing import NDArray
 
 from qbandits.bench._sweeps import Settings, storable
 from qbandits.engine import TRANSPARENT_WRAPPERS, bandit_of
-from qbandits.envs import Live, QuantileBanditEnv
+from qbandits.envs import Live, QuantileBanditEnv, Simulator
 
 # Stored results depend on these, through `Probe.digest`.
 PROBE_SEED = 0
@@ -34,7 +36,8 @@ class Probe:
         names: The arms' names.
         distributions: A description of each arm.
         observations: A row for each pull. There are none if an arm is live.
-        attributes: The numbers and texts that its wrappers, or its subclass, held after the reset.
+        attributes: The numbers and texts that its wrappers, its subclass or the functions that
+            make its arms held after the reset.
     """
 
     names: tuple[str, ...]
@@ -62,7 +65,7 @@ def probe(env: gym.Env[Any, Any], seed: int = PROBE_SEED) -> Probe:
     """Reset the environment, and pull its arms in turn. A live arm is never measured."""
     env.reset(seed=seed)
     bandit = bandit_of(env)
-    attributes = dict(_attributes(env))
+    attributes = dict(_attributes(env)) | dict(_generating_functions(bandit))
     pulls = 0 if has_live_arm(bandit) else max(_FEWEST_PULLS, _PULLS_OF_EACH_ARM * bandit.n_arms)
     observations = []
     for pull in range(pulls):
@@ -144,6 +147,49 @@ def _attributes(env: gym.Env[Any, Any]) -> Iterator[tuple[str, Any]]:
         except (OSError, TypeError, SyntaxError):  # typed at a prompt or in a notebook
             continue
         yield f"the source of {name}", hashlib.sha256(source.encode()).hexdigest()[:16]
+
+
+def _generating_functions(bandit: QuantileBanditEnv) -> Iterator[tuple[str, Any]]:
+    """Yield the settings of the code that draws problems or samples.
+
+    A few samples do not show them all: the rate of a rare outlier may change unseen.
+    """
+    if bandit.draw_arms is not None:
+        yield from _function_settings("the problems' function", bandit.draw_arms)
+        return
+    for name, arm in zip(bandit.names, bandit.arms, strict=True):
+        if isinstance(arm, Simulator):
+            yield from _function_settings(f"the simulator of arm {name!r}", arm.draw)
+
+
+def _function_settings(owner: str, function: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the numbers in a callable's own code, and the plain values that it was given."""
+    if isinstance(function, functools.partial):
+        given = {f"argument {place}": value for place, value in enumerate(function.args)}
+        yield from _function_settings(owner, function.func)
+        yield from _plain_values(owner, given | function.keywords)
+    elif inspect.ismethod(function):
+        yield from _function_settings(owner, function.__func__)
+        yield from _plain_values(owner, getattr(function.__self__, "__dict__", {}))
+    elif inspect.isfunction(function):
+        if not function.__module__ or not function.__module__.startswith("qbandits."):
+            used = inspect.getclosurevars(function)
+            options = inspect.signature(function).parameters.items()
+            defaults = {name: option.default for name, option in options}
+            yield from _plain_values(owner, {**used.globals, **used.nonlocals, **defaults})
+            yield f"the numbers in {owner}", str(sorted(set(_numbers(function.__code__))))
+    elif inspect.ismethod(function.__call__):
+        yield from _function_settings(owner, function.__call__)
+
+
+def _numbers(code: CodeType) -> Iterator[float]:
+    pending = list(code.co_consts)
+    while pending:
+        constant = pending.pop()
+        if isinstance(constant, CodeType | tuple):
+            pending += constant if isinstance(constant, tuple) else constant.co_consts
+        elif type(constant) in (int, float):
+            yield constant
 
 
 def _layers(env: gym.Env[Any, Any]) -> Iterator[tuple[str, gym.Env[Any, Any]]]:

@@ -37,7 +37,7 @@ class PreparedProblem:
         distributions: A description of each of those arms.
         truth: Their ground truth, if they have one.
         is_random: Whether a reset changes the arms.
-        parameters: The settings of its wrappers, or of its subclass.
+        parameters: The settings of its wrappers, its subclass, or the functions that make its arms.
         pickled: The environment for a worker. None if it must be played here, uncopied, because a
             seed does not fix its samples.
         probe: What every copy must show. None if there are no copies.
