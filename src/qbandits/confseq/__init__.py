@@ -40,7 +40,6 @@ from qbandits.confseq._names import BUILTIN as BUILTIN
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._pooled import Corners as Corners
 from qbandits.confseq._pooled import PooledTest as PooledTest
-from qbandits.confseq._pooled import order_statistics as order_statistics
 from qbandits.confseq._pooled import shortfall as shortfall
 from qbandits.confseq._ranks import RankTable
 from qbandits.confseq._ranks import upper_rank as upper_rank
