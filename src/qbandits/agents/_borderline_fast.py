@@ -82,7 +82,7 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
     Such a round leaves no mark, so the next call plays it again.
     """
     values, starts, pulls, stock = rows
-    n_arms, spent = len(pulls), pulls.sum()
+    n_arms, spent = len(pulls), int(pulls.sum())
     standings = _standings(rows, rules.quantile)
     leads = np.zeros(n_arms, np.bool_)
     support = np.zeros(n_arms, np.int64)  # how many of an arm's samples support its claim

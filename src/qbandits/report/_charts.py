@@ -175,7 +175,7 @@ def _allocation(case: Case, agents: Sequence[str]) -> Chart:
     correct = problem.correct or (False,) * len(problem.arms)
     rows_of_arms = [[arm] for arm in range(len(problem.arms))]
     if len(problem.arms) > _MOST_ARMS:
-        weight = np.max(list(shares.values()), axis=0)
+        weight = np.array(list(shares.values()), np.float64).max(axis=0)
         if sum(correct) <= _MOST_ARMS // 2:  # Show correct arms even if agents neglect them.
             weight += correct
         ranked = np.argsort(-weight, kind="stable").tolist()

@@ -109,7 +109,7 @@ def _frames(timeline: Timeline, times: Counts, title: str | None) -> Iterator[Im
 
     figure, (values, pulls, *more) = _stage(timeline, title)
     values.set_xlim(timeline.value_limits(times, estimates))
-    pulls.set_xlim(0, max(counts.max(), 1) / (1 - _ROOM_FOR_COUNTS / _BARS_WIDTH))
+    pulls.set_xlim(0, max(int(counts.max()), 1) / (1 - _ROOM_FOR_COUNTS / _BARS_WIDTH))
     for axes in more:
         # Once past the threshold, evidence may grow without limit, which is no longer news.
         known = thresholds[np.isfinite(thresholds)]
