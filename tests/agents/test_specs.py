@@ -113,6 +113,14 @@ def test_bad_bounds_and_revisions(folder, spec, message):
         qb.make_agent(spec)
 
 
+def test_a_bound_from_a_file_can_be_audited(folder):
+    (folder / "mine.py").write_text(BOUND.format(2))
+    qb.check_bound("mine.py:Bound", horizon=200, alpha=0.05)
+    (folder / "mine.py").write_text(BOUND.format(0.5))
+    with pytest.raises(qb.confseq.BoundError, match="Bound does not hold at all times"):
+        qb.check_bound("mine.py:Bound", horizon=200, alpha=0.05)
+
+
 def test_a_fingerprint_tells_the_revision_and_a_bounds_settings():
     class Scaled:
         def __init__(self, scale):

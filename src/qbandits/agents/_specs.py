@@ -7,8 +7,8 @@ from types import ModuleType
 from typing import Any
 
 from qbandits import _checks
+from qbandits._user_code import load_bound, load_file, load_module, names_own_code
 from qbandits.agents._registry import HOMES, built_in_class
-from qbandits.agents._user_code import load_file, load_module
 from qbandits.agents.base import Agent
 
 
@@ -36,8 +36,8 @@ def make_agent(spec: str) -> Agent:
         takes_a_bound = key in parameters and re.search(
             r"\bBound\b", str(parameters[key].annotation)
         )
-        if takes_a_bound and isinstance(value, str) and (":" in value or value.endswith(".py")):
-            options[key] = _bound(value)
+        if takes_a_bound and isinstance(value, str) and names_own_code(value):
+            options[key] = load_bound(value)
     try:
         return kind(**options)
     except Exception as error:
@@ -65,27 +65,6 @@ def _find(spec: str) -> tuple[type[Agent], str]:
     if "@" in head and not revision.isdecimal():
         raise ValueError(f"a revision is a whole number, as in {name}@1, not {revision!r}")
     return built_in_class(name, int(revision) if revision else None), rest
-
-
-def _bound(text: str) -> object:
-    """Return the bound that ``file.py:Name`` or ``module:Name`` is, or makes if it is a class."""
-    where, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
-    if "=" in name:
-        raise ValueError(
-            f"a bound takes no options in a spec; write a subclass of {where} that sets {name}"
-        )
-    is_file = where.endswith(".py")
-    module = load_file("bound", Path(where)) if is_file else load_module("bound", where)
-    bounds = {key: value for key, value in vars(module).items() if hasattr(value, "radius")}
-    if not name:
-        raise ValueError(f"name the class too, as in {where}:{next(reversed(bounds), 'MyBound')}")
-    if name not in bounds and hasattr(module, name):
-        raise ValueError(f"{name} in {where} needs a method radius(n, p, alpha, two_sided)")
-    found = bounds[_checks.choice(f"bound in {where}", name, bounds)]
-    try:
-        return found() if isinstance(found, type) else found
-    except Exception as error:
-        raise ValueError(f"cannot make the bound {text!r} without arguments: {error}") from error
 
 
 def _agent_class(module: ModuleType, where: str, name: str | None) -> type[Agent]:

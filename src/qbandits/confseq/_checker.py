@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from qbandits import _checks
+from qbandits._user_code import load_bound, names_own_code
 from qbandits.confseq._bound import Bound, check_level
 from qbandits.confseq._names import make_bound
 from qbandits.confseq._ranks import RankTable
@@ -36,13 +37,16 @@ def check_bound(
     claim of ``quantile_uniform``.
 
     Args:
-        bound: Any object with a ``radius`` method, or the name of a built-in bound.
+        bound: Any object with a ``radius`` method, the name of a built-in bound, or
+            ``file.py:Class`` as in an agent's spec.
         quantile: The level to try. The default is 0.01, 0.1, 0.5, 0.9 and 0.99.
         alpha: The error probability to try. The default is 0.05 and 0.001.
         horizon: The number of samples to follow, up to a million.
 
     >>> check_bound("beta-binomial", horizon=1000)
     """
+    if isinstance(bound, str) and names_own_code(bound):
+        bound = load_bound(bound)
     horizon = _checks.whole("horizon", horizon, 1, _MOST_SAMPLES)
     levels = _LEVELS if quantile is None else (check_level("quantile", quantile),)
     alphas = _ALPHAS if alpha is None else (_checks.probability("alpha", alpha),)

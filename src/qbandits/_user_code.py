@@ -5,8 +5,37 @@ import importlib
 import sys
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
+
+from qbandits import _checks
+
+
+def names_own_code(bound: str) -> bool:
+    """Return whether the text for a bound names a file or a module, and not a built-in one."""
+    return ":" in bound or bound.endswith(".py")
+
+
+def load_bound(text: str) -> Any:
+    """Return the bound that ``file.py:Name`` or ``module:Name`` is, or makes if it is a class."""
+    where, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    if "=" in name:
+        raise ValueError(
+            f"a bound takes no options in a spec; write a subclass of {where} that sets {name}"
+        )
+    is_file = where.endswith(".py")
+    module = load_file("bound", Path(where)) if is_file else load_module("bound", where)
+    bounds = {key: value for key, value in vars(module).items() if hasattr(value, "radius")}
+    if not name:
+        raise ValueError(f"name the class too, as in {where}:{next(reversed(bounds), 'MyBound')}")
+    if name not in bounds and hasattr(module, name):
+        raise ValueError(f"{name} in {where} needs a method radius(n, p, alpha, two_sided)")
+    found = bounds[_checks.choice(f"bound in {where}", name, bounds)]
+    try:
+        return found() if isinstance(found, type) else found
+    except Exception as error:
+        raise ValueError(f"cannot make the bound {text!r} without arguments: {error}") from error
 
 
 def load_module(what: str, name: str) -> ModuleType:
