@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qbandits import Goal
+from qbandits.agents._compiled_margin import lowered
 from qbandits.goal import GOAL_FIELDS, parse_quantile
 
 
@@ -106,6 +107,7 @@ def test_the_bar_rises_and_is_never_above_the_best(values, tolerance):
     margin = Goal(tolerance=tolerance).margin
     bars = margin.bar(values)
     assert bars.tolist() == [margin.bar(x) for x in values.tolist()]
+    assert bars.tolist() == [lowered(x, margin) for x in values.tolist()]
     assert np.all(bars[1:] >= bars[:-1])
     assert np.all(bars == values if tolerance in (None, 0, "0%") else bars <= values)
     assert bars[[0, -1]].tolist() == [-np.inf, np.inf]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qbandits._jit import jit, jit_inline
 from qbandits.agents._budget import budget_of
+from qbandits.agents._compiled_margin import lowered
 from qbandits.agents._merging import sort_tail
 from qbandits.agents.base import Floats, Integers, Played, SampleStream
 from qbandits.agents.borderline import (
@@ -93,8 +94,8 @@ def _play_rounds(rows: _Rows, rules: _Rules, margin: Margin) -> list[int]:
     while spent < rules.budget:
         weakest, strongest = _find_leaders(standings, rules.top, leads)
         leader, rival = -standings[weakest, 0], -standings[strongest, 0]
-        border = _border_between(leader, _bar(leader, margin), rival)
-        bar = _bar(border, margin)
+        border = _border_between(leader, lowered(leader, margin), rival)
+        bar = lowered(border, margin)
         weight = _exploration(spent, rules.budget, n_arms)
         for arm in range(n_arms):
             start, n = starts[arm], counts[arm]
@@ -201,12 +202,6 @@ def _sift_down(heap: Integers, size: int, place: int, keys: Floats) -> None:
             break
         heap[place], place = least[2], child
     heap[place] = arm
-
-
-@jit_inline
-def _bar(x: float, margin: Margin) -> float:
-    """`Margin.bar`, which compiled code cannot call."""
-    return x * (margin.shrink if x > 0 else margin.stretch) - margin.shift
 
 
 @jit_inline

@@ -17,7 +17,7 @@ def sort_tail(values: Floats, done: int, spare: Floats) -> None:
     end = len(values)
     for start in range(done, end, _RUN):
         for i in range(start + 1, min(start + _RUN, end)):
-            _insert(values, start, i, values[i], 1)
+            insert(values, start, i, values[i], 1)
     width = _RUN
     while done + width < end:
         for start in range(done, end - width, 2 * width):
@@ -33,11 +33,11 @@ def _merge(values: Floats, start: int, middle: int, end: int, spare: Floats) -> 
     for i in range(count):
         spare[i] = values[middle + i]
     for i in range(count - 1, -1, -1):
-        middle = _insert(values, start, middle, spare[i], i + 1)
+        middle = insert(values, start, middle, spare[i], i + 1)
 
 
 @jit_inline
-def _insert(values: Floats, start: int, end: int, value: float, shift: int) -> int:
+def insert(values: Floats, start: int, end: int, value: float, shift: int) -> int:
     """Move a sorted run's larger values up by ``shift``, and put ``value`` just below them.
 
     Return the end of the part that did not move.

@@ -20,7 +20,6 @@ from qbandits.analysis._gate import against_control as against_control
 from qbandits.analysis._gate import gate_of as gate_of
 from qbandits.analysis._gate import levels_of as levels_of
 from qbandits.analysis._gate import matched_by_name as matched_by_name
-from qbandits.analysis._inputs import CONSEQUENCE as CONSEQUENCE
 from qbandits.analysis._inputs import T_OPT as T_OPT
 from qbandits.analysis._interval import Interval, interval
 from qbandits.analysis._interval import bounds_for as bounds_for

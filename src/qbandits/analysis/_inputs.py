@@ -1,12 +1,11 @@
-"""Argument handling that the three answers share."""
+"""Argument handling that the answers share."""
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from qbandits.confseq import CONSEQUENCE
 from qbandits.tables import DataWarning, listing, quoted, tidy_name
-from qbandits.tables import Failed as Failed
-from qbandits.tables import Where as Where
 
 if TYPE_CHECKING:
     from narwhals.typing import IntoFrame
@@ -14,17 +13,6 @@ if TYPE_CHECKING:
 Data: TypeAlias = "Mapping[Any, Iterable[Any]] | IntoFrame"
 
 T_OPT = 1000
-CONSEQUENCE = "the guarantee needs independent samples from one distribution per arm"
-
-
-class RowKeywords(TypedDict, total=False):
-    """The keywords of `qbandits.read_arms` that choose rows."""
-
-    where: Where
-    count: str | None
-    failed: Failed | None
-    skip: int
-    one_per: str | None
 
 
 def find_arm(name: object, arms: Mapping[str, object]) -> str:

@@ -10,7 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from qbandits._text import counted, printable, table
-from qbandits.analysis import CONSEQUENCE, Best, Comparison, Estimate, level_name, number_format
+from qbandits.analysis import Best, Comparison, Estimate, level_name, number_format
+from qbandits.confseq import CONSEQUENCE
 from qbandits.tables import Columns
 
 _MOST_NAMES = 8

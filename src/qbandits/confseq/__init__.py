@@ -32,6 +32,7 @@ from qbandits.confseq._empirical import EmpiricalDistribution
 from qbandits.confseq._fixed_quantile import BetaBinomial, Stitched, StitchedSimple
 from qbandits.confseq._fixed_quantile import epoch_cost as epoch_cost
 from qbandits.confseq._fixed_quantile import stitched_boundary as stitched_boundary
+from qbandits.confseq._independence import CONSEQUENCE as CONSEQUENCE
 from qbandits.confseq._independence import FALSE_ALARMS as FALSE_ALARMS
 from qbandits.confseq._independence import sort_and_check as sort_and_check
 from qbandits.confseq._ks import dominance_p_value, ks_p_value, ks_two_sample_p_value

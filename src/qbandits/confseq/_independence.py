@@ -13,6 +13,7 @@ import numpy as np
 from qbandits.confseq._values import Floats, Ints
 
 FALSE_ALARMS = 0.001  # for one answer, over all of its arms and tests
+CONSEQUENCE = "the guarantee needs independent samples from one distribution per arm"
 _TESTS = 4
 _LONGEST_NAME = 60
 # Long real series are nearly always a little correlated. At 0.2 the variance of a mean is half as

@@ -56,10 +56,7 @@ def outcome_of(ledger: Ledger, goal: Goal, agent: Agent, obstacle: str | None) -
     told, samples = ledger.samples(), ledger.unbroken_samples()
     estimates = {name: confseq.sample_quantile(x, goal.quantile) for name, x in samples.items()}
     _, doubts = confseq.sort_and_check(samples, goal.quantile)
-    warnings = [
-        f"{doubt}; the guarantee needs independent samples from one distribution per arm"
-        for doubt in doubts
-    ]
+    warnings = [f"{doubt}; {confseq.CONSEQUENCE}" for doubt in doubts]
     winners = [ledger.names[arm] for arm in ledger.best]
     others = sorted(samples.keys() - set(winners))
     shortfall, outright = None, False

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qbandits._jit import jit
+from qbandits.agents._compiled_margin import lowered
 from qbandits.agents.base import (
     Agent,
     Floats,
@@ -23,7 +24,7 @@ from qbandits.agents.base import (
     refuse_several,
 )
 from qbandits.agents.top_two._e_value import find_shortfall, log_evidence
-from qbandits.agents.top_two._lead import estimate_lead, lowered, z_score
+from qbandits.agents.top_two._lead import estimate_lead, z_score
 from qbandits.agents.top_two._sorted_rows import count_below, merge, row, size, sizes
 from qbandits.agents.top_two._state import NO_ARM, State, initial_state, sift_down, stake_row
 from qbandits.agents.top_two._stock import Stock, take_sorted

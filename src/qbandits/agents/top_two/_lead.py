@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from qbandits._jit import jit
+from qbandits.agents._compiled_margin import lowered
 from qbandits.agents.base import Floats
 from qbandits.agents.top_two._sorted_rows import LOWEST, count_below
 from qbandits.goal import Margin
@@ -55,12 +56,6 @@ def z_score(successes: int, n: int, null: float) -> float:
     if p < 1:
         kl += (1 - p) * math.log((1 - p) / (1 - null))
     return math.copysign(math.sqrt(2 * n * max(kl, 0.0)), p - null)
-
-
-@jit
-def lowered(x: float, margin: Margin) -> float:
-    """Return x less the tolerance. This is `Margin.bar`, for compiled code."""
-    return x * (margin.shrink if x > 0 else margin.stretch) - margin.shift
 
 
 @jit

@@ -7,6 +7,7 @@ place. Rows begin as `empty_spans` and an empty array of values.
 import numpy as np
 
 from qbandits._jit import jit
+from qbandits.agents._merging import insert
 from qbandits.agents.base import Floats, Integers
 
 LOWEST = float(np.finfo(np.float64).min)  # Only -inf is below it.
@@ -58,12 +59,8 @@ def merge(values: Floats, spans: Integers, i: int, new: Floats) -> Floats:
         values = _make_room(values, spans, i, len(new))
     start, end = spans[i, _START], spans[i, _END]
     spans[i, _END] += len(new)
-    # An unsigned index spares numba its test for a negative one.
     for j in range(len(new) - 1, -1, -1):
-        while end > start and values[np.uint64(end - 1)] > new[j]:
-            end -= 1
-            values[np.uint64(end + j + 1)] = values[np.uint64(end)]
-        values[end + j] = new[j]
+        end = insert(values, start, end, new[j], j + 1)
     return values
 
 
