@@ -94,3 +94,10 @@ def test_a_second_header_is_not_advised_away(read, content):
     with pytest.raises(ValueError, match="if another table starts here") as refusal:
         read(content, header_line=1)
     assert "--missing" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("slip", ["OLD", "old.", "\uff4f\uff4c\uff44"])
+def test_a_name_typed_in_another_way_is_kept_apart_aloud(read, slip):
+    arms, notes = read(f"variant,value\nold,1.5\nnew,2.5\nold,1.7\nnew,2.7\n{slip},1.6\n")
+    assert list(arms) == ["old", "new", slip]
+    assert f"kept 'old' and '{slip}' apart" in notes

@@ -1,6 +1,7 @@
 """Build the arms from columns whose roles are settled, and account for every row left out."""
 
 import contextlib
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -271,10 +272,11 @@ def _note_lookalikes(names: Iterable[str], notes: list[str]) -> None:
     """Point out arms whose names may be one name typed in two ways."""
     seen: dict[str, str] = {}
     for name in names:
-        twin = seen.setdefault("".join(name.casefold().split()), name)
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        twin = seen.setdefault("".join(plain.split()).rstrip("."), name)
         if twin != name:
             notes.append(
                 f"kept {quoted(twin)} and {quoted(name)} apart, though they differ only in "
-                "letter case or spaces"
+                "letter case or spaces, the form of a letter, or a final full stop"
             )
             return
