@@ -87,7 +87,9 @@ def test_asking_costs_no_more_when_many_samples_wait_for_an_early_one():
         search.ask()
 
         def trace(frame, event, argument):
-            events.append(event)
+            # The garbage collector may run other code's finalizers at any moment.
+            if frame.f_globals.get("__name__", "").startswith("qbandits."):
+                events.append(event)
             return trace
 
         before = sys.gettrace()
